@@ -9,10 +9,12 @@
  *       the discard engine's mutex, in Rust, or the swap allocator's per-CPU lock
  *         ci->lock
  *           si->lock
- *           the allocator's rover, in Rust: a leaf, taken once for each run
+ *           the allocator's rover, in Rust, taken once for each run
+ *             the lock of one of Rust's maps: a leaf, taken when a part first changes
  *           a bucket of the fingerprints' table: a leaf
  *
- * Slots are reported to Rust under ci->lock, and Rust takes no lock for that.
+ * Slots are reported to Rust under ci->lock, and Rust takes no other lock for
+ * that, once the part of the map that holds them has been written.
  */
 #ifndef _MM_FLASHVM_DEVICE_H
 #define _MM_FLASHVM_DEVICE_H

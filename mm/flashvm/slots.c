@@ -72,13 +72,9 @@ void flashvm_alloc_cluster_released(struct flashvm_device *dev, u32 slot)
 }
 
 /* Report the slots in use in the cluster at @start. Returns whether there are any. */
-static bool report_cluster(struct flashvm_device *dev, unsigned int start, bool unused)
+static bool report_slots(struct flashvm_device *dev, unsigned int start)
 {
 	struct swap_cluster_info *ci = flashvm_cluster(dev->si, start);
-
-	/* A large device has many clusters to lock. */
-	if (unused && !ci->count)
-		return false;
 
 	guard(spinlock)(&ci->lock);
 
@@ -93,6 +89,48 @@ static bool report_cluster(struct flashvm_device *dev, unsigned int start, bool 
 		if (!flashvm_slots_are_free(ci, i, 1))
 			flashvm_rs_allocator_take(dev->allocator, start + i, 1);
 	return true;
+}
+
+static void report_cluster(struct flashvm_device *dev, unsigned int start)
+{
+	if (report_slots(dev, start))
+		flashvm_rs_allocator_review(dev->allocator, flashvm_cluster_slots(dev->si, start));
+	cond_resched();
+}
+
+static void report_clusters(struct flashvm_device *dev, bool unused)
+{
+	struct swap_info_struct *si = dev->si;
+	struct swap_cluster_info *ci;
+
+	if (unused) {
+		/* Only the header and bad slots are taken, and swapon lists their clusters here. */
+		list_for_each_entry(ci, &si->nonfull_clusters[0], list)
+			report_cluster(dev, (ci - si->cluster_info) * SWAPFILE_CLUSTER);
+	} else {
+		for (u64 start = 0; start < si->max; start += SWAPFILE_CLUSTER)
+			report_cluster(dev, start);
+	}
+}
+
+/* Where two extents of a file meet, even free slots make shorter runs on either side. */
+static void report_extents(struct flashvm_device *dev)
+{
+	struct swap_info_struct *si = dev->si;
+	struct flashvm_span slots = {};
+
+	for (struct rb_node *rb = rb_first(&si->swap_extent_root); rb; rb = rb_next(rb)) {
+		pgoff_t start = rb_entry(rb, struct swap_extent, rb_node)->start_page;
+
+		if (!start || start < slots.end || start >= si->max)
+			continue;
+
+		slots = flashvm_cluster_slots(si, start);
+		if (slots.start)
+			slots.start--;
+		flashvm_rs_allocator_review(dev->allocator, slots);
+		cond_resched();
+	}
 }
 
 /*
@@ -122,13 +160,8 @@ void flashvm_alloc_start(struct flashvm_device *dev, u32 cluster_slots, bool unu
 	/* Order the reset before the first report. */
 	smp_store_release(&dev->tracking, true);
 
-	for (u64 start = 0; start < si->max; start += SWAPFILE_CLUSTER) {
-		/* In a file, even a free cluster may be cut up by extents. */
-		if (report_cluster(dev, start, unused) || !(si->flags & SWP_BLKDEV))
-			flashvm_rs_allocator_review(dev->allocator,
-						    flashvm_cluster_slots(si, start));
-		cond_resched();
-	}
+	report_clusters(dev, unused);
+	report_extents(dev);
 
 	WRITE_ONCE(dev->cluster_slots, cluster_slots);
 	/* Order the whole view before the first choice. */

@@ -47,7 +47,19 @@ impl Words for HostWords {
         Ok((0..len).map(|_| AtomicU64::new(0)).collect())
     }
 
-    fn words(&self) -> &[AtomicU64] {
-        self
+    fn bytes(&self) -> usize {
+        size_of_val(self.as_slice())
+    }
+
+    fn get_at(&self, index: usize) -> Option<u64> {
+        self.get(index).map(Word::get)
+    }
+
+    fn update_at(&self, index: usize, change: impl Fn(u64) -> u64) -> Option<u64> {
+        Some(Word::update(self.get(index)?, change))
+    }
+
+    fn set_all(&self, value: u64) {
+        self.iter().for_each(|word| word.set(value));
     }
 }

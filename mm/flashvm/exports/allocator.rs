@@ -25,7 +25,7 @@ use kernel::{
 struct DeviceAllocator {
     /// The device outlives this, as [`flashvm_rs_allocator_new`] demands.
     policy: Allocator<KernelWords, &'static SwapDevice>,
-    /// Never taken in an interrupt, and nothing is taken under it.
+    /// Never taken in an interrupt. Only the lock of a [`KernelWords`] is taken under it.
     #[pin]
     rover: SpinLock<Rover>,
 }

@@ -7,7 +7,7 @@
 //! does so with a full barrier, and then looks under it once more. So when the two race, at least
 //! one of them sees the other's change, and no bound is left too low.
 
-use super::word::{Word, Words};
+use super::word::Words;
 use core::ops::Range;
 
 const FAN_OUT: usize = 16;
@@ -19,6 +19,7 @@ pub(crate) struct MaxTree<S> {
     nodes: S,
     /// Where each level lies in `nodes`, leaves first. Levels above the root are empty.
     levels: [Range<usize>; DEPTH],
+    root: usize,
 }
 
 impl<S: Words> MaxTree<S> {
@@ -35,6 +36,7 @@ impl<S: Words> MaxTree<S> {
         Ok(Self {
             nodes: S::zeroed(total)?,
             levels,
+            root: total.saturating_sub(1),
         })
     }
 
@@ -42,32 +44,38 @@ impl<S: Words> MaxTree<S> {
         self.nodes.bytes()
     }
 
-    fn level(&self, height: usize) -> &[S::Word] {
-        let nodes = self.levels.get(height);
-        let nodes = nodes.and_then(|range| self.nodes.words().get(range.clone()));
-        nodes.unwrap_or(&[])
+    /// Where the node at `index` of a level lies in `nodes`.
+    fn place(&self, height: usize, index: usize) -> Option<usize> {
+        self.levels.get(height)?.clone().nth(index)
+    }
+
+    fn get(&self, height: usize, index: usize) -> Option<u64> {
+        self.nodes.get_at(self.place(height, index)?)
+    }
+
+    fn update(&self, height: usize, index: usize, change: impl Fn(u64) -> u64) -> Option<u64> {
+        self.nodes.update_at(self.place(height, index)?, change)
     }
 
     /// The nodes at `height` from `index` to the last of its siblings, with their indices.
     fn siblings(&self, height: usize, index: usize) -> impl Iterator<Item = (usize, u64)> + '_ {
-        let nodes = self.level(height).get(index..).unwrap_or(&[]);
-        (index..=index | (FAN_OUT - 1)).zip(nodes.iter().map(Word::get))
+        (index..=index | (FAN_OUT - 1))
+            .map_while(move |index| Some((index, self.get(height, index)?)))
     }
 
-    /// Sets every score.
+    /// Sets every score. Nothing else may change the tree meanwhile.
     pub(crate) fn fill(&self, score: u32) {
-        let nodes = self.nodes.words().iter();
-        nodes.for_each(|node| node.set(score.into()));
+        self.nodes.set_all(score.into());
     }
 
     /// No leaf has a higher score than this.
     pub(crate) fn highest(&self) -> u32 {
-        self.nodes.words().last().map_or(0, Word::get) as u32
+        self.nodes.get_at(self.root).unwrap_or(0) as u32
     }
 
     /// `leaf` has no higher score than this.
     pub(crate) fn bound(&self, leaf: usize) -> u32 {
-        self.level(0).get(leaf).map_or(0, Word::get) as u32
+        self.get(0, leaf).unwrap_or(0) as u32
     }
 
     /// Makes the bound of `leaf` at least `score`.
@@ -75,8 +83,8 @@ impl<S: Words> MaxTree<S> {
         let score = u64::from(score);
         let mut index = leaf;
         for height in 0..DEPTH {
-            match self.level(height).get(index) {
-                Some(node) if node.update(|bound| bound.max(score)) < score => index /= FAN_OUT,
+            match self.update(height, index, |bound| bound.max(score)) {
+                Some(former) if former < score => index /= FAN_OUT,
                 _ => return,
             }
         }
@@ -98,13 +106,13 @@ impl<S: Words> MaxTree<S> {
 
     /// Sets one node to what lies under it.
     fn settle(&self, height: usize, index: usize, under: impl Fn() -> u64) {
-        let Some(node) = self.level(height).get(index) else {
+        if self.place(height, index).is_none() {
             return;
-        };
+        }
         let exact = under();
-        if node.update(|_| exact) > exact {
+        if self.update(height, index, |_| exact) > Some(exact) {
             let again = under();
-            node.update(|bound| bound.max(again));
+            self.update(height, index, |bound| bound.max(again));
         }
     }
 

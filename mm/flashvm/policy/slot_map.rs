@@ -4,7 +4,7 @@
 
 use super::{
     units::{Order, Slot, Span},
-    word::{Word, Words},
+    word::Words,
 };
 
 /// The slots of one word.
@@ -35,52 +35,56 @@ impl<S: Words> SlotMap<S> {
 
     /// Nothing else may change the map meanwhile.
     pub(crate) fn take_all(&self) {
-        self.bits.words().iter().for_each(|word| word.set(0));
+        self.bits.set_all(0);
     }
 
     /// Nothing else may change the map meanwhile.
     pub(crate) fn release_all(&self) {
-        self.bits.words().iter().for_each(|word| word.set(u64::MAX));
+        self.bits.set_all(u64::MAX);
     }
 
-    /// Each word that `span` touches, with its first slot and the mask of the span's bits in it.
-    fn words(&self, span: Span) -> impl Iterator<Item = (&S::Word, Slot, u64)> {
+    /// Each word that `span` touches, as its first slot and the mask of the span's bits in it.
+    fn words(&self, span: Span) -> impl Iterator<Item = (Slot, u64)> {
         let mut rest = span.within(self.area);
         core::iter::from_fn(move || {
             if rest.is_empty() {
                 return None;
             }
-            let word = self.bits.words().get(WORD.index(rest.start))?;
             let block = WORD.block(rest.start);
             let part = rest.within(block);
             let ones = u64::MAX.wrapping_shr(u64::BITS.wrapping_sub(part.len()));
             rest.start = part.end;
-            Some((word, block.start, ones.wrapping_shl(part.start.0)))
+            Some((block.start, ones.wrapping_shl(part.start.0)))
         })
     }
 
+    /// The bits of `mask` that are set in the word of `slot`.
+    fn free_bits(&self, slot: Slot, mask: u64) -> u64 {
+        self.bits.get_at(WORD.index(slot)).unwrap_or(0) & mask
+    }
+
     pub(crate) fn take(&self, span: Span) {
-        for (word, _, mask) in self.words(span) {
-            word.update(|bits| bits & !mask);
+        for (first, mask) in self.words(span) {
+            self.bits.update_at(WORD.index(first), |bits| bits & !mask);
         }
     }
 
     /// Frees `span`. This is a full barrier, unless all of it was free.
     pub(crate) fn release(&self, span: Span) {
-        for (word, _, mask) in self.words(span) {
-            word.update(|bits| bits | mask);
+        for (first, mask) in self.words(span) {
+            self.bits.update_at(WORD.index(first), |bits| bits | mask);
         }
     }
 
     pub(crate) fn count_free(&self, span: Span) -> u32 {
         self.words(span)
-            .map(|(word, _, mask)| (word.get() & mask).count_ones())
+            .map(|(first, mask)| self.free_bits(first, mask).count_ones())
             .fold(0, u32::saturating_add)
     }
 
     pub(crate) fn first_free(&self, span: Span) -> Option<Slot> {
-        self.words(span).find_map(|(word, first, mask)| {
-            let free = word.get() & mask;
+        self.words(span).find_map(|(first, mask)| {
+            let free = self.free_bits(first, mask);
             (free != 0).then(|| first.plus(free.trailing_zeros()))
         })
     }
@@ -89,7 +93,7 @@ impl<S: Words> SlotMap<S> {
         span.end <= self.area.end
             && self
                 .words(span)
-                .all(|(word, _, mask)| word.get() & mask == mask)
+                .all(|(first, mask)| self.free_bits(first, mask) == mask)
     }
 
     /// The holes that have a slot in `span`: free, naturally aligned blocks of at most `limit`,

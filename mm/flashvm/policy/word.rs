@@ -29,7 +29,9 @@ pub(crate) trait Word {
     }
 }
 
-/// An array of [`Word`]s, allocated by the caller.
+/// An array of numbers that behave like [`Word`]s, allocated by the caller.
+///
+/// It lends no word out, so that it need not write those which have never changed.
 pub(crate) trait Words: Sized {
     type Word: Word;
     type Error;
@@ -37,10 +39,15 @@ pub(crate) trait Words: Sized {
     /// Allocates `len` words that are all zero.
     fn zeroed(len: usize) -> Result<Self, Self::Error>;
 
-    fn words(&self) -> &[Self::Word];
-
     /// The memory that the words take.
-    fn bytes(&self) -> usize {
-        core::mem::size_of_val(self.words())
-    }
+    fn bytes(&self) -> usize;
+
+    /// [`Word::get`], or `None` past the end.
+    fn get_at(&self, index: usize) -> Option<u64>;
+
+    /// [`Word::update`], or `None` past the end.
+    fn update_at(&self, index: usize, change: impl Fn(u64) -> u64) -> Option<u64>;
+
+    /// Sets every word, without ordering. Nothing else may change one meanwhile.
+    fn set_all(&self, value: u64);
 }
