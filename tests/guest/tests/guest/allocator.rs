@@ -10,7 +10,7 @@ use flashvm_vm::{Bus, Direction, Disk, Guest, Swap};
 
 use crate::support::{
     Action, Kind, MIB, PAGE_BYTES, Pages, Traffic, assert_few_fallbacks, machine, read_device_file,
-    shuffled, swapping_guest,
+    shuffled, swap_header, swapping_guest,
 };
 
 /// In pages of the disk. It starts on the boundary of no cluster size.
@@ -170,6 +170,23 @@ fn the_tenth_pass_is_as_sequential_and_aligned_as_the_first() -> Result<()> {
             "pass {pass}: {jumps:?}"
         );
     }
+    pages.finish()?;
+    guest.shutdown()
+}
+
+#[test]
+fn clusters_with_a_bad_slot_are_not_taken_for_free() -> Result<()> {
+    const CLUSTER: usize = 2 * MIB;
+
+    let guest = machine()?.disk(Disk::new(Bus::Nvme, 12)).boot()?;
+    let bad = [CLUSTER + 7, 3 * CLUSTER + 7].map(|slot| slot as u32);
+    guest.write(guest.disk(0), swap_header(6 * CLUSTER as u32, &bad))?;
+    guest.swapon(guest.disk(0), Swap::new().keep_header())?;
+
+    let pages = Pages::written(&guest, Kind::Anonymous, 3 * CLUSTER)?;
+    pages.page_out(pages.all())?;
+    let clusters = BTreeSet::from_iter(pages.slots()?.into_iter().map(|slot| slot / CLUSTER));
+    assert_eq!(clusters, BTreeSet::from([2, 4, 5]));
     pages.finish()?;
     guest.shutdown()
 }

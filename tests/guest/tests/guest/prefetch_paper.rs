@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use flashvm_vm::{Bus, Disk, Guest, Swap};
 
 use crate::support::{
-    Action, KINDS, Kind, PAGE_BYTES, Pages, Swapped, Traffic, machine, swapping_guest,
+    Action, KINDS, Kind, Pages, Swapped, Traffic, machine, swap_header, swapping_guest,
 };
 
 /// What the default `vm.page-cluster` asks for.
@@ -61,20 +61,6 @@ fn strides_read(
     Ok(strides.map(|page| read.contains(&swapped.slots[page])))
 }
 
-/// A version 1 swap header, since `mkswap` lists only pages that really are bad.
-fn header(slots: u32, bad: &[u32]) -> Vec<u8> {
-    let words = |words: &[u32]| -> Vec<u8> { words.iter().flat_map(|w| w.to_le_bytes()).collect() };
-    let mut page = vec![0; PAGE_BYTES];
-    for (offset, bytes) in [
-        (1024, words(&[1, slots - 1, bad.len() as u32])),
-        (1536, words(bad)),
-        (PAGE_BYTES - 10, b"SWAPSPACE2".into()),
-    ] {
-        page[offset..][..bytes.len()].copy_from_slice(&bytes);
-    }
-    page
-}
-
 #[test]
 fn the_window_reaches_past_free_slots() -> Result<()> {
     let guest = swapping_guest(16)?;
@@ -102,7 +88,7 @@ fn the_window_reaches_past_bad_slots() -> Result<()> {
         .trace_transfers()
         .boot()?;
     let bad: Vec<_> = (0..SLOTS).filter(|slot| slot % 4 != 0).collect();
-    guest.write(guest.disk(0), header(SLOTS, &bad))?;
+    guest.write(guest.disk(0), swap_header(SLOTS, &bad))?;
     guest.swapon(guest.disk(0), Swap::new().keep_header())?;
 
     for mode in Mode::ALL {

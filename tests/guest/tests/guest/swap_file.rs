@@ -7,7 +7,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use flashvm_kbuild::command::Run;
-use flashvm_vm::{Bus, Swap};
+use flashvm_vm::{Bus, Disk, Swap};
 use tempfile::TempDir;
 
 use crate::support::{
@@ -95,4 +95,33 @@ fn through_the_block_layer() -> Result<()> {
 #[test]
 fn through_passthrough() -> Result<()> {
     fills_up_and_spares_its_neighbours(Bus::Sata, "ata-trim libata")
+}
+
+#[test]
+fn a_whole_cluster_is_found_behind_many_short_extents() -> Result<()> {
+    // More of them than the allocator would try by itself, and each too short for a cluster.
+    const PIECES: usize = 40;
+    const PIECE: usize = 2 * MIB - 8;
+
+    flashvm_kbuild::packages::ensure(&["e2fsprogs"])?;
+    let guest = machine()?.disk(Disk::new(Bus::Nvme, 120)).boot()?;
+    let disk = guest.disk(0);
+    guest.sh(format!(
+        "mkfs.ext4 -q -b 4096 -N 16 -O ^has_journal {disk}; mkdir fs; mount {disk} fs
+         umask 077; fallocate -l 90M fs/swap
+         for piece in $(seq {PIECES}); do
+             fallocate --collapse-range -o $((piece * {PIECE} * {PAGE_BYTES})) -l {PAGE_BYTES} fs/swap
+         done"
+    ))?;
+    guest.swapon("/tmp/fs/swap", Swap::new())?;
+
+    let pages = Pages::written(&guest, Kind::Anonymous, 2 * MIB)?;
+    pages.page_out(pages.all())?;
+    let slots = pages.slots()?;
+    assert!(
+        slots.iter().all(|&slot| slot >= PIECES * PIECE),
+        "{slots:?}"
+    );
+    pages.finish()?;
+    guest.shutdown()
 }

@@ -121,3 +121,17 @@ pub fn wait_until(what: &str, mut happened: impl FnMut() -> Result<bool>) -> Res
     }
     bail!("gave up waiting until {what}")
 }
+
+/// A version 1 swap header, since `mkswap` lists only pages that really are bad.
+pub fn swap_header(slots: u32, bad: &[u32]) -> Vec<u8> {
+    let words = |words: &[u32]| -> Vec<u8> { words.iter().flat_map(|w| w.to_le_bytes()).collect() };
+    let mut page = vec![0; PAGE_BYTES];
+    for (offset, bytes) in [
+        (1024, words(&[1, slots - 1, bad.len() as u32])),
+        (1536, words(bad)),
+        (PAGE_BYTES - 10, b"SWAPSPACE2".into()),
+    ] {
+        page[offset..][..bytes.len()].copy_from_slice(&bytes);
+    }
+    page
+}
