@@ -2,7 +2,7 @@
 
 //! The stale slots of one swap area: free, and not discarded since they last held data.
 //!
-//! They are found by *group*, which is one of the kernel's own 2 MiB clusters. Nothing here takes a
+//! They are found by *group*, which is one of the kernel's own 2 MiB clusters. Callers need no
 //! lock. The counts are exact as long as no two calls change the same slot at once.
 
 use crate::policy::{

@@ -91,10 +91,22 @@ static bool report_slots(struct flashvm_device *dev, unsigned int start)
 	return true;
 }
 
+/* Runs reach into the clusters on both sides of that of @slot, so this covers all three. */
+static void review_around(struct flashvm_device *dev, u32 slot)
+{
+	struct flashvm_span slots = flashvm_cluster_slots(dev->si, slot);
+
+	if (slots.start)
+		slots.start--;
+	if (slots.end < dev->si->max)
+		slots.end++;
+	flashvm_rs_allocator_review(dev->allocator, slots);
+}
+
 static void report_cluster(struct flashvm_device *dev, unsigned int start)
 {
 	if (report_slots(dev, start))
-		flashvm_rs_allocator_review(dev->allocator, flashvm_cluster_slots(dev->si, start));
+		review_around(dev, start);
 	cond_resched();
 }
 
@@ -117,18 +129,16 @@ static void report_clusters(struct flashvm_device *dev, bool unused)
 static void report_extents(struct flashvm_device *dev)
 {
 	struct swap_info_struct *si = dev->si;
-	struct flashvm_span slots = {};
+	u32 next = 1;
 
 	for (struct rb_node *rb = rb_first(&si->swap_extent_root); rb; rb = rb_next(rb)) {
 		pgoff_t start = rb_entry(rb, struct swap_extent, rb_node)->start_page;
 
-		if (!start || start < slots.end || start >= si->max)
+		if (start < next || start >= si->max)
 			continue;
 
-		slots = flashvm_cluster_slots(si, start);
-		if (slots.start)
-			slots.start--;
-		flashvm_rs_allocator_review(dev->allocator, slots);
+		review_around(dev, start);
+		next = flashvm_cluster_slots(si, start).end;
 		cond_resched();
 	}
 }

@@ -46,6 +46,8 @@ pub(crate) trait Words: Sized {
     fn get_at(&self, index: usize) -> Option<u64>;
 
     /// [`Word::update`], or `None` past the end.
+    ///
+    /// The first change among many words may take a spinlock, so this is not for interrupts.
     fn update_at(&self, index: usize, change: impl Fn(u64) -> u64) -> Option<u64>;
 
     /// Sets every word, without ordering. Nothing else may change one meanwhile.
