@@ -6,32 +6,40 @@ use anyhow::Result;
 use flashvm_vm::{Bus, Guest, Swap};
 
 use crate::support::{
-    Kind, MIB, PAGE_BYTES, Pages, discard_status, flash, machine, ssd, wait_until,
+    Kind, MIB, Pages, discard_status, flash, machine, read_device_file, ssd, wait_until,
 };
 
 const HOLES: usize = 8;
 
-/// Frees runs that do not touch, and returns the commands that the disk gets for them.
-fn commands_for_holes(guest: &Guest) -> Result<u64> {
+/// Frees runs that do not touch, and waits until each is sent or found not worth a command.
+fn discard_holes(guest: &Guest) -> Result<()> {
     let pages = Pages::written(guest, Kind::Anonymous, MIB)?;
     pages.evict()?;
-    let before = ssd(guest).stats();
     pages.punch_holes(pages.all(), MIB / HOLES / 2)?;
-    wait_until("the holes are discarded", || {
-        let now = ssd(guest).stats().mapped_bytes;
-        Ok(now + (MIB / 2 * PAGE_BYTES) as u64 <= before.mapped_bytes)
+    wait_until("no discard is pending", || {
+        Ok(read_device_file(guest, 0, "discard_pending_kb")? == "0")
     })?;
-    let commands = (ssd(guest).stats() - before).discard_commands;
-    pages.finish()?;
-    Ok(commands)
+    let cost = read_device_file(guest, 0, "discard_cost_us")?;
+    println!("a discard takes {cost} us");
+    pages.finish()
 }
 
 fn assert_transport(guest: &Guest, area: &str, status: &str) -> Result<()> {
     guest.swapon(area, Swap::new().discard())?;
     assert_eq!(discard_status(guest)?, status);
-    let one_range_each = commands_for_holes(guest)? >= HOLES as u64;
-    assert_eq!(one_range_each, status.starts_with("block "), "{status}");
-    guest.swapoff(area)
+    let before = ssd(guest).stats();
+    discard_holes(guest)?;
+    guest.swapoff(area)?;
+
+    let sent = ssd(guest).stats() - before;
+    assert!(sent.discard_commands > 0, "{status}");
+    let one_range_each = sent.discard_ranges == sent.discard_commands;
+    assert_eq!(
+        one_range_each,
+        status.starts_with("block "),
+        "{status}: {sent:?}"
+    );
+    Ok(())
 }
 
 #[test]

@@ -7,7 +7,8 @@
 
 use anyhow::{Context, Result};
 use flashvm_guest_tests::{Mapping, Request};
-use flashvm_vm::{Bus, Command, Swap};
+use flashvm_kbuild::guest_kernel;
+use flashvm_vm::{Bus, Command, Swap, is_debug_kernel};
 use serde::Serialize;
 
 use crate::support::{Action, Kind, MIB, PROGRAM, device_file, flash, machine, ssd, wait_until};
@@ -57,7 +58,14 @@ fn swapped_pages_survive_and_swapping_goes_on() -> Result<()> {
         .env("PAGE_OUT", apply(Action::PageOut, PAGES)?)
         .env("CHECK", apply(Action::Check, PAGES)?);
 
+    // The image has to fit into memory, and it holds KASAN's shadow too.
+    let memory_mib = if is_debug_kernel(&guest_kernel()?) {
+        512
+    } else {
+        128
+    };
     let guest = machine()?
+        .memory_mib(memory_mib)
         .find_leaks()
         .disk(flash(Bus::Nvme, 128)?)
         .boot()?;

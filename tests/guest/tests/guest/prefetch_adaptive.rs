@@ -243,7 +243,8 @@ fn pages_in_zswap_are_left_there() -> Result<()> {
 #[test]
 #[ignore = "needs the debug kernel"]
 fn interleaved_pages_come_back_on_their_own_nodes() -> Result<()> {
-    let machine = machine()?.cmdline("numa=fake=2");
+    // With less, the debug kernel itself fills the first node.
+    let machine = machine()?.memory_mib(384).cmdline("numa=fake=2");
     let guest = machine.disk(Disk::new(Bus::Nvme, 32)).boot()?;
     guest.swapon(guest.disk(0), Swap::new())?;
     let pages = Pages::map(&guest, Kind::Anonymous, PAGES)?;
