@@ -2,7 +2,7 @@
 
 //! ImageMagick in too little memory, with FlashVM on and off.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use flashvm_vm::{Accel, Command, Guest};
 use flashvm_workloads::{Instance, Job, Mib};
 
@@ -32,13 +32,13 @@ pub fn run(args: &Args) -> Result<()> {
     if guest.read_sysctl("vm.flashvm_enabled").ok().as_deref() != Some("1") {
         eprintln!("warning: FlashVM is missing or disabled, so both runs are without it");
     }
-    let on = spinner::during(ON, || resize(guest, &job, memory))?;
+    let on = spinner::during(ON, || resize(guest, &job, memory)).context(ON)?;
 
     let machine = machine.cmdline("flashvm=off");
     let sysctls = args.sysctls.iter();
     let sysctls = sysctls.filter(|sysctl| !sysctl.name.starts_with("vm.flashvm_"));
     let guest = spinner::during("Booting", || setup::boot(&machine, sysctls))?;
-    let off = spinner::during(OFF, || resize(guest, &job, memory))?;
+    let off = spinner::during(OFF, || resize(guest, &job, memory)).context(OFF)?;
 
     ensure!(
         on.image_digest == off.image_digest,
