@@ -92,6 +92,10 @@ fn the_window_reaches_past_bad_slots() -> Result<()> {
     guest.swapon(guest.disk(0), Swap::new().keep_header())?;
 
     for mode in Mode::ALL {
+        // With `DEBUG_VM`, stock's readahead warns when it meets a bad slot.
+        if mode == Mode::Stock && guest.is_debug() {
+            continue;
+        }
         mode.select(&guest)?;
         for kind in KINDS {
             println!("{mode:?}, {kind:?}");

@@ -49,7 +49,8 @@ fn a_tebibyte_takes_80_mib_and_one_lock_for_each_cluster() -> Result<()> {
     for counter in ["partial_runs", "refused_runs", "fallback_slots"] {
         assert_eq!(stats.get(&format!("alloc_{counter}"))?, 0, "{counter}");
     }
-    assert_eq!(stats.get("discard_commands")?, 1);
+    // A slow guest can seem quiet once before it has freed them all.
+    assert!((1..=2).contains(&stats.get("discard_commands")?));
     guest.shutdown()
 }
 

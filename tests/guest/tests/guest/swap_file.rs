@@ -110,7 +110,8 @@ fn a_whole_cluster_is_found_behind_many_short_extents() -> Result<()> {
         "mkfs.ext4 -q -b 4096 -N 16 -O ^has_journal {disk}; mkdir fs; mount {disk} fs
          umask 077; fallocate -l 90M fs/swap
          for piece in $(seq {PIECES}); do
-             fallocate --collapse-range -o $((piece * {PIECE} * {PAGE_BYTES})) -l {PAGE_BYTES} fs/swap
+             end=$((piece * {PIECE} * {PAGE_BYTES}))
+             fallocate --collapse-range -o $end -l {PAGE_BYTES} fs/swap
          done"
     ))?;
     guest.swapon("/tmp/fs/swap", Swap::new())?;
