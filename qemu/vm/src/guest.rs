@@ -22,6 +22,9 @@ use crate::{Accel, Transfer, console, trace};
 /// How long the agent may take over one request, on a busy host.
 pub(crate) const CALL_LIMIT: Duration = Duration::from_secs(180);
 
+/// How long a guest may take to print all of its stacks.
+const HALT_LIMIT: Duration = Duration::from_secs(60);
+
 /// A running guest, which any thread may use.
 ///
 /// Dropping it kills QEMU. Only [`Guest::shutdown`] checks the kernel's log.
@@ -185,6 +188,14 @@ impl Guest {
         models.try_for_each(Ssd::stop)
     }
 
+    /// Stops a guest that may be stuck. Returns what its kernel then prints: the
+    /// stack of each task and CPU, and the state of memory.
+    pub fn halt(&self) -> String {
+        let before = self.console().len();
+        let _may_have_stopped = self.qemu.stop_with_nmi(HALT_LIMIT);
+        self.console().get(before..).unwrap_or_default().to_owned()
+    }
+
     pub(crate) fn call(&self, request: Request) -> Result<Reply> {
         self.call_as(self.channel.new_id(), request, CALL_LIMIT)
     }
@@ -195,7 +206,11 @@ impl Guest {
             .map_err(|silence| {
                 // The guest is lost, so nothing else need wait out its limit.
                 self.channel.close();
-                self.explain(silence)
+                let error = self.explain(silence);
+                match silence {
+                    Silence::TimedOut(_) => anyhow!("{error}\n{}", self.halt().trim_end()),
+                    Silence::Closed => error,
+                }
             })?;
         Ok(reply?)
     }

@@ -27,7 +27,7 @@ const BOOT_LIMIT: Duration = Duration::from_secs(300);
 /// A deep queue on a slow, stretched device outlasts Linux's usual 30 seconds.
 const MODELLED_IO_TIMEOUT: Duration = Duration::from_secs(600);
 
-const CMDLINE: [&str; 8] = [
+const CMDLINE: [&str; 10] = [
     "console=ttyS0",
     // Unlike tmpfs, ramfs cannot swap the agent out.
     "rootfstype=ramfs",
@@ -35,6 +35,9 @@ const CMDLINE: [&str; 8] = [
     "panic_on_warn=1",
     "oops=panic",
     "panic=-1",
+    // For `Guest::halt`.
+    "unknown_nmi_panic",
+    "panic_sys_info=tasks,mem,all_bt",
     // A busy host can fail the kernel's checks of its timers.
     "no_timer_check",
     "tsc=reliable",

@@ -3,13 +3,15 @@
 //! The QEMU process, and what it prints.
 
 use std::fs::{self, File};
-use std::io;
-use std::os::fd::AsRawFd;
+use std::io::{self, Write};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, parent_id};
 use std::path::{Path, PathBuf};
-use std::process::{self, Child, Command, Stdio};
+use std::process::{self, Child, Command};
 use std::sync::mpsc::{self, Sender};
 use std::thread;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use nix::sys::prctl::set_pdeathsig;
@@ -43,16 +45,20 @@ pub struct Qemu {
     child: Child,
     pub console: Scratch,
     pub stderr: Scratch,
+    monitor: UnixStream,
     _parent_thread: Sender<()>,
 }
 
 impl Qemu {
-    /// Adds a console to `command`, and starts it.
+    /// Adds a console and a monitor to `command`, and starts it.
     pub fn start(mut command: Command) -> Result<Self> {
         let (console, stderr) = (Scratch::new()?, Scratch::new()?);
         command.arg("-serial");
         command.arg(format!("file:{}", console.path().display()));
-        command.stdout(Stdio::null()).stderr(stderr.0.try_clone()?);
+        let (monitor, qemu_monitor) = UnixStream::pair()?;
+        command.args(["-chardev", "socket,id=monitor,fd=1", "-mon", "monitor"]);
+        command.stdout(OwnedFd::from(qemu_monitor));
+        command.stderr(stderr.0.try_clone()?);
         die_with_parent_thread(&mut command);
 
         // The caller's thread may end before the guest does.
@@ -69,8 +75,17 @@ impl Qemu {
             child: child.with_context(|| format!("cannot start {PROGRAM}"))?,
             console,
             stderr,
+            monitor,
             _parent_thread: parent_thread,
         })
+    }
+
+    /// Sends the guest a non-maskable interrupt, and waits for QEMU to end.
+    pub fn stop_with_nmi(&self, limit: Duration) -> io::Result<()> {
+        let mut monitor = &self.monitor;
+        monitor.set_read_timeout(Some(limit))?;
+        monitor.write_all(b"nmi\n")?;
+        io::copy(&mut monitor, &mut io::sink()).map(drop)
     }
 }
 

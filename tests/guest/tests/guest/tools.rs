@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `scripts/run` and the benchmark, each with a real guest.
+//! `scripts/run`, the benchmark and the report on a stuck guest, each with a real guest.
 
 use std::process::{Command, ExitStatus};
 
 use anyhow::Result;
 use flashvm_kbuild::guest_kernel;
-use flashvm_vm::sibling_binary;
+use flashvm_vm::{Machine, sibling_binary};
 
 fn run(args: &[&str]) -> Result<(ExitStatus, String)> {
     let mut command = Command::new(sibling_binary("flashvm-run")?);
@@ -53,5 +53,16 @@ fn the_benchmark_measures_a_case() -> Result<()> {
         counters.get("stats/prefetch_hits") > Some(&0),
         "{counters:?}"
     );
+    Ok(())
+}
+
+#[test]
+fn a_halted_guest_shows_where_its_tasks_wait() -> Result<()> {
+    let guest = Machine::new(guest_kernel()?).boot()?;
+    let report = guest.halt();
+    for expected in ["task:kswapd0", "kswapd+0x", "Mem-Info:"] {
+        assert!(report.contains(expected), "no {expected} in:\n{report}");
+    }
+    assert!(guest.ping().is_err());
     Ok(())
 }

@@ -68,6 +68,8 @@ pub fn run(kernel: &Path, seed: u32, time: Duration, tally: &mut Tally) -> Resul
 
     let guest = plan.boot(kernel)?;
     if let Err(error) = torture(&guest, plan, rng, time, tally) {
+        // This adds every stack to the log.
+        guest.halt();
         eprintln!("The guest's log:\n{}", guest.console());
         return Err(error);
     }
