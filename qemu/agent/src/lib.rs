@@ -66,6 +66,8 @@ pub enum Request {
     PowerOff,
     /// Makes this folder the root, for the agent and for the programs that it starts from now on.
     ChangeRoot { dir: PathBuf },
+    /// Keeps KASAN's quarantine to its limit from now on.
+    TrimQuarantine,
 }
 
 /// The parts of the guest's file tree that vary.

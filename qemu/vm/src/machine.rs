@@ -174,6 +174,9 @@ impl Machine {
             }
             guest.devices.push(device);
         }
+        if self.is_debug {
+            guest.call(Request::TrimQuarantine)?;
+        }
         if self.all_cpus() > self.cpus {
             guest.confine_programs(self.cpus)?;
         }

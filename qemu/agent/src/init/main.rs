@@ -11,6 +11,7 @@ mod loopback;
 mod mapping;
 mod mounts;
 mod process;
+mod quarantine;
 mod server;
 mod zoneinfo;
 

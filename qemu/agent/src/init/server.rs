@@ -10,7 +10,7 @@ use std::os::fd::AsFd;
 use anyhow::{Context, Result};
 use flashvm_agent::{Call, Event, Exit, Failure, Id, Reply, Request, frame};
 use nix::errno::Errno;
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::reboot::{RebootMode, reboot};
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
@@ -18,7 +18,7 @@ use nix::sys::signalfd::{SfdFlags, SignalFd};
 use crate::balloon::Balloon;
 use crate::mapping::Locked;
 use crate::process::{self, Output, Process};
-use crate::{devices, mounts};
+use crate::{devices, mounts, quarantine};
 
 pub struct Server {
     port: File,
@@ -27,6 +27,7 @@ pub struct Server {
     outputs: Vec<Output>,
     pinned: Vec<Locked>,
     balloon: Balloon,
+    trims_quarantine: bool,
 }
 
 impl Server {
@@ -41,6 +42,7 @@ impl Server {
             outputs: Vec::new(),
             pinned: Vec::new(),
             balloon: Balloon::default(),
+            trims_quarantine: false,
         })
     }
 
@@ -53,6 +55,9 @@ impl Server {
                 if let Some(result) = self.handle(id, request).transpose() {
                     frame::send(&self.port, &Event::Reply { id, result })?;
                 }
+            }
+            if self.trims_quarantine {
+                quarantine::trim();
             }
             self.report_exits()?;
             self.forward_output()?;
@@ -71,7 +76,8 @@ impl Server {
             .map(|fd| PollFd::new(fd, PollFlags::POLLIN))
             .chain(self.processes.values().filter_map(Process::blocked_input))
             .collect();
-        match poll(&mut fds, PollTimeout::NONE) {
+        let timeout = self.trims_quarantine.then_some(quarantine::INTERVAL_MS);
+        match poll(&mut fds, timeout) {
             Ok(_) => Ok(fds[0].any() == Some(true)),
             Err(Errno::EINTR) => Ok(false),
             Err(errno) => Err(errno.into()),
@@ -132,6 +138,7 @@ impl Server {
             Request::LeaveMemory { bytes: Some(bytes) } => self.balloon.leave(bytes)?,
             Request::LeaveMemory { bytes: None } => self.balloon.deflate(),
             Request::ChangeRoot { dir } => mounts::change_root(&dir)?,
+            Request::TrimQuarantine => self.trims_quarantine = true,
             Request::PowerOff => {
                 nix::unistd::sync();
                 let Err(errno) = reboot(RebootMode::RB_POWER_OFF);
