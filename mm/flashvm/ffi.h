@@ -114,12 +114,14 @@ struct flashvm_span flashvm_rs_allocator_stretch(const struct flashvm_allocator 
  * @listed: The pages on the list.
  * @stock_batch: The batch that the stock kernel would take.
  * @priority: Reclaim's priority.
+ * @since_compaction_ms: The time since compaction last waited for isolated pages.
  * @exact: Someone asked for this amount, or a cgroup's protection set it.
  */
 struct flashvm_reclaim {
 	u64 listed;
 	u32 stock_batch;
 	u32 priority;
+	u32 since_compaction_ms;
 	bool exact;
 };
 

@@ -121,6 +121,7 @@ unsigned int flashvm_preclean_classic(struct lruvec *lruvec, struct flashvm_scan
 unsigned int flashvm_preclean_mglru(struct lruvec *lruvec, struct flashvm_scan scan,
 				    unsigned long listed);
 void __flashvm_preclean_sort(struct list_head *folios, unsigned long nr_pages);
+void __flashvm_compaction_waits(void);
 void __flashvm_release_changed(struct folio *folio);
 unsigned int __flashvm_throttle_writeback(bool file_pages, bool failing);
 unsigned int __flashvm_throttle_isolated(unsigned int polls, bool *last);
@@ -131,6 +132,12 @@ static inline void flashvm_preclean_sort(struct list_head *folios, unsigned long
 {
 	if (flashvm_enabled())
 		__flashvm_preclean_sort(folios, nr_pages);
+}
+
+static inline void flashvm_compaction_waits(void)
+{
+	if (flashvm_enabled())
+		__flashvm_compaction_waits();
 }
 
 /* try_to_unmap() would mark @folio dirty too, but only once it is tied to its slot. */

@@ -5,6 +5,7 @@
  */
 
 #include <linux/hrtimer.h>
+#include <linux/jiffies.h>
 #include <linux/list_sort.h>
 #include <linux/memcontrol.h>
 #include <linux/random.h>
@@ -19,6 +20,21 @@
 /* The longest of stock's waits. */
 #define MOST_USECS (USEC_PER_SEC / 10)
 
+/* When compaction last waited, in jiffies. A wrap-around only makes a few batches small. */
+static unsigned long compaction_waited;
+
+void __flashvm_compaction_waits(void)
+{
+	WRITE_ONCE(compaction_waited, jiffies);
+}
+
+static u32 since_compaction_ms(void)
+{
+	unsigned long waited = READ_ONCE(compaction_waited);
+
+	return jiffies_to_msecs(min(jiffies - waited, 60UL * HZ));
+}
+
 static bool precleaning(void)
 {
 	return flashvm_rs_preclean_on() && flashvm_manages_next_device();
@@ -32,10 +48,11 @@ static struct flashvm_reclaim describe(struct lruvec *lruvec, struct flashvm_sca
 	mem_cgroup_protection(scan.target, lruvec_memcg(lruvec), &min, &low, &usage);
 
 	return (struct flashvm_reclaim){
-		.listed		= listed,
-		.stock_batch	= stock_batch,
-		.priority	= max(scan.priority, 0),
-		.exact		= scan.requested || min || low,
+		.listed			= listed,
+		.stock_batch		= stock_batch,
+		.priority		= max(scan.priority, 0),
+		.since_compaction_ms	= since_compaction_ms(),
+		.exact			= scan.requested || min || low,
 	};
 }
 

@@ -16,6 +16,7 @@ fn reclaims() -> impl Strategy<Value = Reclaim> {
         listed,
         stock_batch: 32,
         priority,
+        since_compaction_ms: u32::MAX,
         exact,
     })
 }
@@ -59,6 +60,17 @@ proptest! {
     fn zero_is_stock(reclaim in reclaims(), chunks in chunks(), dice: u32) {
         prop_assert_eq!(scans(preclean(0), reclaim, &chunks, dice), chunks);
         prop_assert_eq!(preclean(0).mglru(reclaim), None);
+    }
+
+    #[test]
+    fn scans_are_stocks_for_a_second_after_compaction_waited(
+        pages in sizes(), reclaim in reclaims(), chunks in chunks(), dice: u32, ago in 0..1000u32,
+    ) {
+        let scans = |since_compaction_ms| {
+            scans(preclean(pages), Reclaim { since_compaction_ms, ..reclaim }, &chunks, dice)
+        };
+        prop_assert_eq!(&scans(ago), &chunks);
+        prop_assert_eq!(scans(1000), scans(u32::MAX));
     }
 
     #[test]

@@ -20,6 +20,7 @@ impl From<bindings::flashvm_reclaim> for Reclaim {
             listed: reclaim.listed,
             stock_batch: reclaim.stock_batch,
             priority: reclaim.priority,
+            since_compaction_ms: reclaim.since_compaction_ms,
             exact: reclaim.exact,
         }
     }

@@ -18,6 +18,12 @@ const LIST_SHARE_SHIFT: u32 = 4;
 /// At this priority and below, reclaim is close to failing and no scan is put off.
 const URGENT_PRIORITY: u32 = 2;
 
+/// How long batches stay at stock's size after compaction has waited. It looks again every 20 ms.
+///
+/// Compaction waits, without a limit, while a sixteenth of a node's listed pages is isolated. Two
+/// reclaimers can hold that many, and on a slow device the next one takes over before they finish.
+const COMPACTION_TURN_MS: u32 = 1000;
+
 /// `vm.flashvm_preclean_pages`: the batch size, or none for stock's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Preclean(Option<NonZeroU32>);
@@ -42,6 +48,8 @@ pub(crate) struct Reclaim {
     pub(crate) stock_batch: u32,
     /// Reclaim's priority, which falls to zero as it gets harder.
     pub(crate) priority: u32,
+    /// The time since compaction last waited for isolated pages.
+    pub(crate) since_compaction_ms: u32,
     /// The amount matters: someone asked for it, or a cgroup's protection set it.
     pub(crate) exact: bool,
 }
@@ -94,7 +102,8 @@ impl Preclean {
             scan,
             owed: owed.saturating_sub(scan),
         };
-        let Some(batch) = self.batch(reclaim) else {
+        let compaction_waits = reclaim.since_compaction_ms < COMPACTION_TURN_MS;
+        let Some(batch) = self.batch(reclaim).filter(|_| !compaction_waits) else {
             return pay(owed.min(reclaim.stock_batch));
         };
         if owed >= batch {
@@ -116,6 +125,7 @@ impl Preclean {
     /// The pages for MGLRU to take at once, or `None` for stock's way.
     ///
     /// MGLRU balances by refaults and by taking cgroups in turn, so it can always round up.
+    /// Its batches do not count as isolated, so they never hold up compaction.
     pub(crate) fn mglru(self, reclaim: Reclaim) -> Option<u32> {
         self.batch(reclaim).filter(|_| !reclaim.exact)
     }
