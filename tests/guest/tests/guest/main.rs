@@ -16,6 +16,7 @@ mod discard_safety;
 mod discard_transports;
 mod hibernation;
 mod integrity;
+mod isolation;
 mod kept_copies;
 mod kunit;
 mod large_folios;

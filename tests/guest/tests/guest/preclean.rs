@@ -5,16 +5,15 @@
 use anyhow::Result;
 use flashvm_vm::Guest;
 
-use crate::support::{Action, Histogram, Kind, Lru, MIB, Pages, shuffled, swapping_guest};
+use crate::support::{
+    Action, Histogram, INACTIVE_ANON, Kind, Lru, MIB, Pages, shuffled, swapping_guest,
+};
 
 const MEMORY_MIB: u64 = 24;
 const PAGES: usize = 36 * MIB;
 
 /// The most that stock takes at once, with either LRU.
 const STOCK_BATCH: usize = 64;
-
-/// The tracepoint's `lru` for the list that pages are evicted from.
-const INACTIVE_ANON: usize = 0;
 
 #[derive(Debug)]
 struct Seen {

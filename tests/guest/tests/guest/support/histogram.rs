@@ -7,6 +7,9 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result};
 use flashvm_vm::Guest;
 
+/// The tracepoints' `lru` for the list that anonymous pages are evicted from.
+pub const INACTIVE_ANON: usize = 0;
+
 /// Counts one of reclaim's events by the values of some of its fields.
 pub struct Histogram<'guest, const FIELDS: usize> {
     guest: &'guest Guest,

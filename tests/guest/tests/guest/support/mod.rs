@@ -19,7 +19,7 @@ use flashvm_vm::{Bus, Disk, Guest, Machine, Swap};
 pub use churn::{busy_cpus, swap_heavily};
 pub use flash::{discard_status, flash, flash_on_image, ssd, wait_until_trimmed};
 pub use flashvm_guest_tests::{Action, Kind, PAGE_BYTES};
-pub use histogram::Histogram;
+pub use histogram::{Histogram, INACTIVE_ANON};
 pub use pages::{PROGRAM, Pages};
 pub use swapped::Swapped;
 pub use traffic::{Traffic, settle};
