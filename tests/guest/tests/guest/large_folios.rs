@@ -14,7 +14,8 @@ const ROUNDS: usize = 40;
 const DISK_MIB: u64 = 32;
 
 /// Each round swaps as much in small pages as in large folios. The folios are freed three rounds
-/// later. One small page in sixteen stays for good, which leaves no room for a folio beside it.
+/// later, just before small pages go out and could take their room. One small page in sixteen
+/// stays for good, which leaves no room for a folio beside it.
 /// Returns how many folios went out whole, and how many were split.
 fn age(guest: &Guest) -> Result<(usize, usize)> {
     const PART: usize = 2 * MIB;
@@ -25,15 +26,16 @@ fn age(guest: &Guest) -> Result<(usize, usize)> {
     let large = Pages::map(guest, Kind::Anonymous, 3 * PART)?;
     large.apply(Action::AllowLarge, large.all())?;
     for round in 0..ROUNDS {
+        let folios = round % 3 * PART..(round % 3 + 1) * PART;
+        large.apply(Action::Free, folios.clone())?;
+
         let part = round * PART..(round + 1) * PART;
         small.apply(Action::Write, part.clone())?;
         small.page_out(part.clone())?;
         small.apply(Action::Free, part.filter(|page| page % 16 != 0))?;
 
-        let part = round % 3 * PART..(round % 3 + 1) * PART;
-        large.apply(Action::Free, part.clone())?;
-        large.apply(Action::Write, part.clone())?;
-        large.page_out(part)?;
+        large.apply(Action::Write, folios.clone())?;
+        large.page_out(folios)?;
     }
     large.finish()?;
     small.apply(Action::Check, small.all().step_by(16))?;
