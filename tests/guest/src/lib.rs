@@ -91,6 +91,8 @@ pub enum Action {
 pub enum Request {
     /// Acts on these pages, in this order.
     Apply(Action, Vec<usize>),
+    /// Takes these pages through these actions so many times, with no pause for the host.
+    Repeat(usize, Vec<Action>, Vec<usize>),
     /// Checks all pages in a parent and a child at once. The child then
     /// overwrites part of its private memory.
     Fork,

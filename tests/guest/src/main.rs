@@ -4,7 +4,7 @@
 
 mod region;
 
-use std::io;
+use std::{io, iter};
 
 use anyhow::{Context, Result};
 use flashvm_guest_tests::Request;
@@ -28,6 +28,10 @@ fn main() -> Result<()> {
     for line in lines {
         let numbers = match serde_json::from_str(&line?)? {
             Request::Apply(action, pages) => region.apply(action, &pages).map(|()| Vec::new()),
+            Request::Repeat(times, actions, pages) => iter::repeat_n(&actions, times)
+                .flatten()
+                .try_for_each(|&action| region.apply(action, &pages))
+                .map(|()| Vec::new()),
             Request::Fork => region.fork().map(|()| Vec::new()),
             Request::Slots => region.slots(),
             Request::Nodes => region.nodes(),

@@ -32,6 +32,7 @@ mod settings;
 mod ssd_model;
 mod support;
 mod swap_file;
+mod swap_tables;
 mod swapoff;
 mod throttle;
 mod tools;

@@ -87,6 +87,18 @@ impl<'guest> Pages<'guest> {
             .map(drop)
     }
 
+    /// Takes all pages through `actions`, `times` over.
+    pub fn repeat(&self, times: usize, actions: &[Action]) -> Result<()> {
+        let request = Request::Repeat(times, actions.into(), self.all().collect());
+        self.ask(&request).map(drop)
+    }
+
+    /// Lets an injector that has a task filter hit the process.
+    pub fn expose_to_failures(&self) -> Result<()> {
+        let path = format!("/proc/{}/make-it-fail", self.process.pid());
+        self.guest.write(path, "1")
+    }
+
     /// Frees `pages` in runs of `run`, and leaves as many in use after each run.
     pub fn punch_holes(&self, pages: Range<usize>, run: usize) -> Result<()> {
         self.apply(
