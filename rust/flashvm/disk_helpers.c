@@ -21,6 +21,9 @@
 #include "../../drivers/scsi/sd.h"
 #include "../../mm/flashvm/discard.h"
 
+#define ASC_RESET_OCCURRED 0x29
+#define RESET_RETRIES 3
+
 /* The SCSI disk that @bdev lies directly on, with a reference, or NULL. */
 static struct scsi_device *get_scsi_disk(struct block_device *bdev)
 {
@@ -122,8 +125,20 @@ struct flashvm_disk flashvm_disk_probe(const struct swap_info_struct *si)
 int flashvm_disk_execute(const struct swap_info_struct *si, const u8 *cdb, u8 *data, u32 len)
 {
 	struct scsi_device *sdev = get_scsi_disk(si->bdev);
+	/* A disk reports a reset by refusing a command. A new medium must not get ours. */
+	struct scsi_failure after_reset[] = {
+		{
+			.result		= SAM_STAT_CHECK_CONDITION,
+			.sense_key	= UNIT_ATTENTION,
+			.asc		= ASC_RESET_OCCURRED,
+			.ascq		= SCMD_FAILURE_ASCQ_ANY,
+			.allowed	= RESET_RETRIES,
+		},
+		{}
+	};
+	struct scsi_failures failures = { .failure_definitions = after_reset };
 	struct scsi_sense_hdr sense = {};
-	const struct scsi_exec_args args = { .sshdr = &sense };
+	const struct scsi_exec_args args = { .sshdr = &sense, .failures = &failures };
 	unsigned int reclaim;
 	int result;
 

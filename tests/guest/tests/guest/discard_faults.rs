@@ -60,6 +60,23 @@ fn after_passthrough_fails_the_block_layer_takes_over() -> Result<()> {
 }
 
 #[test]
+fn passthrough_goes_on_after_a_reset() -> Result<()> {
+    flashvm_kbuild::packages::ensure(&["sg3-utils"])?;
+    let guest = boot(Bus::Scsi, 32)?;
+    let before = discard_status(&guest)?;
+    let pages = Pages::written(&guest, Kind::Anonymous, 20 * MIB)?;
+    pages.evict()?;
+
+    // The disk refuses its next command to tell of this, and that is a discard.
+    guest.sh(format!("sg_reset --device --no-escalate {}", guest.disk(0)))?;
+    pages.exit()?;
+    wait_until_trimmed(&guest, 0)?;
+    assert!(!before.starts_with("block "), "{before}");
+    assert_eq!(discard_status(&guest)?, before);
+    guest.shutdown()
+}
+
+#[test]
 fn after_the_block_layer_fails_swapping_goes_on_without_discards() -> Result<()> {
     for bus in [Bus::Nvme, Bus::Scsi] {
         let guest = boot(bus, 32)?;
