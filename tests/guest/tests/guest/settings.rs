@@ -3,10 +3,11 @@
 //! The sysctls, the command line and the files' permissions.
 
 use anyhow::Result;
-use flashvm_vm::{Bus, Command, Disk, Errno, Guest, Swap, errno};
+use flashvm_vm::{Bus, Command, Disk, Errno, Guest, Injection, Swap, errno};
 
 use crate::support::{
-    Action, Kind, MIB, Pages, device_file, machine, read_device_file, swapping_guest, wait_until,
+    Action, Kind, MIB, Pages, device_file, discard_status, flash, machine, read_device_file,
+    swapping_guest, wait_until,
 };
 
 /// Name, default, and values that are just out of range.
@@ -155,5 +156,41 @@ fn a_bad_word_on_the_command_line_is_reported() -> Result<()> {
         Ok(guest.console().contains("ignoring flashvm=maybe"))
     })?;
     assert_eq!(guest.read_sysctl("vm.flashvm_enabled")?, "1");
+    guest.shutdown()
+}
+
+/// Each failure leaves the device with some of FlashVM's parts, or with none.
+#[test]
+fn switching_on_survives_failed_allocations() -> Result<()> {
+    // The write itself may fail. Nothing else must: a failed allocation upsets the 9p root.
+    const SWITCH_ON: &str = "exec 3>/proc/self/make-it-fail 4>/proc/sys/vm/flashvm_enabled
+        echo 1 >&3; echo 1 >&4 || true; echo 0 >&3";
+    let guest = machine()?.disk(flash(Bus::Nvme, 16)?).boot()?;
+    guest.pin(["sh"])?;
+    let injector = guest.injector(Injection::Slab)?;
+    injector.set("task-filter", "Y")?;
+    injector.set("ignore-gfp-wait", "N")?;
+    injector.fail_percent(20)?;
+
+    let pages = Pages::written(&guest, Kind::Anonymous, MIB / 4)?;
+    wait_until("each part has failed", || {
+        guest.sysctl("vm.flashvm_enabled", 0)?;
+        guest.swapon(guest.disk(0), Swap::new().discard())?;
+        pages.evict()?;
+        guest.sh(SWITCH_ON)?;
+        pages.apply(Action::Check, pages.all())?;
+        pages.apply(Action::Write, pages.all())?;
+        pages.evict()?;
+
+        guest.sysctl("vm.flashvm_enabled", 1)?;
+        assert!(discard_status(&guest)?.starts_with("block "));
+        assert_ne!(read_device_file(&guest, 0, "cluster_kb")?, "0");
+        guest.swapoff(guest.disk(0))?;
+
+        let log = guest.sh("dmesg")?;
+        let failed = |part| log.matches(&format!("keeps the stock {part}")).count() >= 3;
+        Ok(failed("allocator") && failed("discards"))
+    })?;
+    pages.finish()?;
     guest.shutdown()
 }
