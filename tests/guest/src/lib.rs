@@ -73,6 +73,8 @@ pub enum Action {
     Check,
     /// Starts to write pages to swap. They stay in the swap cache.
     PageOut,
+    /// The same, while another thread reads the pages, and so gets most of them back at once.
+    PageOutWhileReading,
     /// Gives pages and their slots back.
     Free,
     /// Moves pages to the active list.

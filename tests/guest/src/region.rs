@@ -3,11 +3,12 @@
 //! Memory in which every page carries its own check value.
 
 use std::fs::File;
+use std::hint::black_box;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::process;
+use std::{process, thread};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use flashvm_guest_tests::{Action, Kind, Mapping, PAGE_BYTES, word_of};
 use memmap2::MmapMut;
 use nix::errno::Errno;
@@ -73,6 +74,7 @@ impl Region {
             Action::Zero => run.for_each(|page| self.fill(page, 0)),
             Action::Check => run.try_for_each(|page| self.check(page))?,
             Action::PageOut => self.advise(run, libc::MADV_PAGEOUT)?,
+            Action::PageOutWhileReading => self.page_out_while_reading(run)?,
             Action::Free => {
                 self.values[run.clone()].fill(0);
                 match self.kind {
@@ -159,6 +161,27 @@ impl Region {
         Ok((0..flags.len())
             .filter(|&page| flags[page] & 1 != 0)
             .collect())
+    }
+
+    fn page_out_while_reading(&self, pages: Range<usize>) -> Result<()> {
+        let bytes = self.bytes(pages);
+        let page_out = || {
+            let start = bytes.as_ptr().cast_mut().cast();
+            // SAFETY: The range is mapped, and its contents stay as they are.
+            Errno::result(unsafe { libc::madvise(start, bytes.len(), libc::MADV_PAGEOUT) })
+        };
+        thread::scope(|scope| {
+            let writer = scope.spawn(page_out);
+            while !writer.is_finished() {
+                for page in black_box(bytes).chunks(PAGE_BYTES) {
+                    black_box(page[0]);
+                }
+            }
+            writer
+                .join()
+                .map_err(|_| anyhow!("the thread panicked"))??;
+            Ok(())
+        })
     }
 
     fn write(&mut self, page: usize) {

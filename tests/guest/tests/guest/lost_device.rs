@@ -42,6 +42,25 @@ fn a_page_whose_write_fails_stays_in_memory() -> Result<()> {
 }
 
 #[test]
+fn it_is_written_once_the_device_works_again() -> Result<()> {
+    let machine = machine()?.cmdline("nvme_core.max_retries=0");
+    let guest = machine.disk(flash(Bus::Nvme, 16)?).boot()?;
+    guest.swapon(guest.disk(0), Swap::new())?;
+    for kind in KINDS {
+        let pages = Pages::written(&guest, kind, MIB)?;
+        ssd(&guest).set_faults(vec![Fault::fail(Command::Write)]);
+        pages.page_out(pages.all())?;
+        assert_eq!(pages.resident()?.len(), MIB, "{kind:?}");
+
+        // Nothing touches the pages, so those of shmem are in the swap cache alone.
+        ssd(&guest).set_faults(Vec::new());
+        pages.reclaim()?;
+        pages.finish()?;
+    }
+    guest.shutdown()
+}
+
+#[test]
 fn only_those_with_pages_on_it_go_down_with_a_device() -> Result<()> {
     for bus in Bus::FLASH {
         let guest = machine()?.disk(flash(bus, 32)?).boot()?;

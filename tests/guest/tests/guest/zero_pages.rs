@@ -3,8 +3,11 @@
 //! Pages of zeroes are flagged, and never reach the disk.
 
 use anyhow::Result;
+use flashvm_vm::{Bus, Disk, Guest, Swap};
 
-use crate::support::{Action, KINDS, Pages, Traffic, swapping_guest};
+use crate::support::{
+    Action, KINDS, Kind, Pages, Traffic, machine, read_number, swapping_guest, wait_until,
+};
 
 const PAGES: usize = 128;
 
@@ -60,5 +63,39 @@ fn no_flag_outlives_its_page() -> Result<()> {
         pages.finish()?;
     }
     assert!(guest.vmstat()?.get("swpin_zero")? >= PAGES as u64);
+    guest.shutdown()
+}
+
+fn zero_pages_that_zswap_still_has(guest: &Guest) -> Result<()> {
+    const FEW: usize = 16;
+    let pages = Pages::map(guest, Kind::Anonymous, PAGES)?;
+    let cgroup = pages.enter_own_cgroup()?;
+    wait_until("a page is both in memory and in zswap", || {
+        pages.apply(Action::Write, pages.all())?;
+        pages.apply(Action::PageOutWhileReading, 0..FEW)?;
+        pages.apply(Action::Check, 0..FEW)?;
+        Ok(read_number(guest, &format!("{cgroup}/memory.zswap.current"))? > 0)
+    })?;
+    pages.apply(Action::Zero, 0..FEW)?;
+    pages.page_out(0..FEW)?;
+
+    // At its limit, zswap makes room by moving what it has to the swap cache and the disk.
+    guest.write(format!("{cgroup}/memory.zswap.max"), "4096")?;
+    pages.page_out(FEW..PAGES)?;
+    pages.finish()
+}
+
+/// FlashVM is off, since it would give most of these pages a new slot when they change.
+#[test]
+fn zswap_brings_back_nothing_that_they_held_before() -> Result<()> {
+    let machine = machine()?.cmdline("flashvm=off").cpus(2);
+    let guest = machine.disk(Disk::new(Bus::Nvme, 16)).boot()?;
+    guest.swapon(guest.disk(0), Swap::new())?;
+    guest.write("/sys/module/zswap/parameters/enabled", "Y")?;
+    // A kernel with the fault gets through about half of these.
+    for _ in 0..8 {
+        zero_pages_that_zswap_still_has(&guest)?;
+    }
+    assert!(guest.vmstat()?.get("zswpwb")? > 0);
     guest.shutdown()
 }
