@@ -182,7 +182,9 @@ impl<'guest> Chaos<'guest> {
     }
 
     fn fail_allocations(&self, rng: &mut Rng) -> Result<()> {
-        let (percent, even_those_that_sleep) = pick(&[(0, false), (30, false), (1, true)], rng);
+        // Many paths are taken only after two failures in a row.
+        let rates = [(0, false), (30, false), (100, false), (1, true), (10, true)];
+        let (percent, even_those_that_sleep) = pick(&rates, rng);
         let injector = &self.allocations[rng.usize(..2)];
         injector.fail_percent(percent)?;
         injector.set("ignore-gfp-wait", u8::from(!even_those_that_sleep))
