@@ -26,6 +26,8 @@ pub(crate) enum Driver {
     Unknown,
     /// A USB bridge, which may translate a command in any way.
     Usb,
+    /// A drive whose medium can be changed. Only the block layer's requests are refused after that.
+    Removable,
     /// libata. `pages` is word 105 of IDENTIFY DEVICE.
     Ata { pages: u16, queued_trim: bool },
     /// The SCSI disk driver, which discards with UNMAP. The limits are from VPD page B0.
@@ -68,6 +70,7 @@ pub(crate) enum Detour {
     NotScsi,
     ScsiModule,
     Usb,
+    Removable,
     NoUnmap,
     PassthroughOff,
     PassthroughFailed,
@@ -120,6 +123,7 @@ fn passthrough(disk: Disk, setting: Passthrough) -> Result<Target, Detour> {
         Driver::NotScsi => return Err(Detour::NotScsi),
         Driver::Unknown => return Err(Detour::ScsiModule),
         Driver::Usb => return Err(Detour::Usb),
+        Driver::Removable => return Err(Detour::Removable),
         Driver::Ata { pages, .. } => (Protocol::Trim { pages }, allowed),
         Driver::Unmap {
             descriptors: descriptors @ 1..,

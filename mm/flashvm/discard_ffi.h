@@ -50,6 +50,7 @@ int flashvm_batch_execute(const struct flashvm_batch *batch, const u8 *cdb, u8 *
  * @sd_is_module: The SCSI disk driver drives it as a module, so the flags below are unknown.
  * @sd: The SCSI disk driver drives it.
  * @usb: It is behind USB.
+ * @removable: Its medium can be changed.
  * @unmap: Its provisioning mode is "unmap".
  * @libata: libata drives it, and trusts its TRIM.
  * @queued_trim: libata would queue a TRIM.
@@ -71,6 +72,7 @@ struct flashvm_disk {
 	bool sd_is_module;
 	bool sd;
 	bool usb;
+	bool removable;
 	bool unmap;
 	bool libata;
 	bool queued_trim;

@@ -113,6 +113,7 @@ struct flashvm_disk flashvm_disk_probe(const struct swap_info_struct *si)
 	if (sdev) {
 		disk.sd = true;
 		disk.usb = is_behind_usb(sdev);
+		disk.removable = sdev->removable;
 		disk.unmap = READ_ONCE(scsi_disk(bdev->bd_disk)->provisioning_mode) == SD_LBP_UNMAP;
 		probe_unmap_limits(sdev, &disk);
 		probe_libata(sdev, &disk);
@@ -125,8 +126,12 @@ struct flashvm_disk flashvm_disk_probe(const struct swap_info_struct *si)
 int flashvm_disk_execute(const struct swap_info_struct *si, const u8 *cdb, u8 *data, u32 len)
 {
 	struct scsi_device *sdev = get_scsi_disk(si->bdev);
-	/* A disk reports a reset by refusing a command. A new medium must not get ours. */
+	/* A reset ends the command in flight, and the disk reports it by refusing the next. */
 	struct scsi_failure after_reset[] = {
+		{
+			.result		= DID_RESET << 16,
+			.allowed	= RESET_RETRIES,
+		},
 		{
 			.result		= SAM_STAT_CHECK_CONDITION,
 			.sense_key	= UNIT_ATTENTION,

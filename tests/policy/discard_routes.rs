@@ -52,6 +52,7 @@ fn no_setting_allows_passthrough_off_the_list() {
             (Driver::NotScsi, Detour::NotScsi),
             (Driver::Unknown, Detour::ScsiModule),
             (Driver::Usb, Detour::Usb),
+            (Driver::Removable, Detour::Removable),
             (Driver::OtherScsi, Detour::NoUnmap),
             (unmap(0, 100), Detour::NoUnmap),
             (unmap(100, 0), Detour::NoUnmap),

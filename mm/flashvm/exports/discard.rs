@@ -216,6 +216,7 @@ fn names(route: Route) -> (&'static CStr, &'static CStr) {
                 Detour::NotScsi => c"not-scsi",
                 Detour::ScsiModule => c"scsi-is-module",
                 Detour::Usb => c"usb",
+                Detour::Removable => c"removable",
                 Detour::NoUnmap => c"no-unmap",
                 Detour::PassthroughOff => c"passthrough-off",
                 Detour::PassthroughFailed => c"passthrough-failed",

@@ -84,6 +84,7 @@ pub struct Disk {
     backing: Backing,
     sector_bytes: u64,
     rotating: bool,
+    removable: bool,
     throttles: Vec<Throttle>,
 }
 
@@ -142,6 +143,12 @@ impl Disk {
         self
     }
 
+    /// Makes it claim that its medium can be changed. Only on SCSI.
+    pub fn removable(mut self) -> Self {
+        self.removable = true;
+        self
+    }
+
     /// Adds a limit to its speed.
     pub fn throttle(mut self, throttle: Throttle) -> Self {
         self.throttles.push(throttle);
@@ -154,6 +161,7 @@ impl Disk {
             backing,
             sector_bytes: 512,
             rotating: false,
+            removable: false,
             throttles: Vec::new(),
         }
     }
@@ -203,6 +211,10 @@ impl Disk {
         // In both ATA and SCSI, a rate of 1 means that nothing rotates.
         let rate = if self.rotating { 7200 } else { 1 };
         let common = format!("{drive},serial={id}");
+        ensure!(
+            !self.removable || self.bus == Bus::Scsi,
+            "only a SCSI disk can be removable"
+        );
         Ok(match self.bus {
             Bus::Nvme => {
                 ensure!(
@@ -226,7 +238,8 @@ impl Disk {
                 )]
             }
             Bus::Scsi => vec![format!(
-                "scsi-hd,bus=scsi.0,scsi-id={unit},rotation_rate={rate},{common}"
+                "scsi-hd,bus=scsi.0,scsi-id={unit},rotation_rate={rate},removable={},{common}",
+                self.removable
             )],
             Bus::Virtio => vec![format!("virtio-blk-pci,{common}")],
         })
@@ -264,6 +277,7 @@ mod tests {
         assert!(refusal(Disk::new(Bus::Sata, 8).sectors_4096(), 0).contains("4096-byte"));
         assert!(refusal(Disk::new(Bus::Sata, 8), 6).contains("at most 6"));
         assert!(refusal(Disk::new(Bus::Nvme, 8).rotating(), 0).contains("rotate"));
+        assert!(refusal(Disk::new(Bus::Sata, 8).removable(), 0).contains("removable"));
         assert!(refusal(Disk::new(Bus::Scsi, 0), 0).contains("at least 1 MiB"));
     }
 

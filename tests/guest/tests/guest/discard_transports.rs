@@ -58,6 +58,14 @@ fn a_partition_needs_the_administrators_word() -> Result<()> {
 }
 
 #[test]
+fn a_removable_medium_gets_no_passthrough() -> Result<()> {
+    let guest = machine()?.disk(flash(Bus::Scsi, 32)?.removable()).boot()?;
+    guest.sysctl("vm.flashvm_passthrough", 2)?;
+    assert_transport(&guest, guest.disk(0), "block removable")?;
+    guest.shutdown()
+}
+
+#[test]
 fn nothing_goes_around_a_layer_or_the_kernels_own_choice() -> Result<()> {
     flashvm_kbuild::packages::ensure(&["dmsetup"])?;
     let guest = machine()?.disk(flash(Bus::Scsi, 32)?).boot()?;

@@ -97,6 +97,7 @@ fn explain(reason: &str) -> &str {
         "unmap-mode" => "discards go as UNMAP, by passthrough",
         "not-scsi" => "discards go through the block layer",
         "usb" => "a USB bridge is not trusted with passthrough",
+        "removable" => "passthrough would not notice a change of medium",
         "no-unmap" => "this disk discards with another command than UNMAP",
         "scsi-is-module" => "passthrough needs the SCSI disk driver built in",
         "passthrough-off" => "vm.flashvm_passthrough is 0",
