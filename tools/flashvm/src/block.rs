@@ -156,33 +156,17 @@ pub fn devices_with_uuid(uuid: &str) -> Result<Vec<String>> {
     Ok(devices.lines().map(String::from).collect())
 }
 
-#[derive(Debug, Deserialize)]
-pub struct Mount {
-    pub source: Option<String>,
-    pub target: Option<String>,
-}
-
-pub fn findmnt(args: &[&str]) -> Result<Vec<Mount>> {
-    #[derive(Deserialize)]
-    struct Listing {
-        filesystems: Vec<Mount>,
-    }
-    let common = [
-        "--json",
-        "--list",
+pub fn device_of_file(path: &str) -> Result<Option<String>> {
+    let args = [
+        "--noheadings",
         "--nofsroot",
         "--output",
-        "SOURCE,TARGET",
+        "SOURCE",
+        "--target",
+        path,
     ];
-    let findmnt = Tool::new("findmnt", &[&common, args].concat());
-    match findmnt.run_allowing(1)?.trim() {
-        "" => Ok(Vec::new()),
-        json => Ok(findmnt.parse::<Listing>(json)?.filesystems),
-    }
-}
-
-pub fn device_of_file(path: &str) -> Result<Option<String>> {
-    let source = findmnt(&["--target", path])?.pop().and_then(|it| it.source);
+    let sources = Tool::new("findmnt", &args).run_allowing(1)?;
+    let source = sources.lines().last().map(String::from);
     Ok(source.filter(|source| source.starts_with("/dev/")))
 }
 

@@ -6,6 +6,7 @@ mod area;
 mod block;
 mod cli;
 mod doctor;
+mod etc;
 mod generate;
 mod kernel;
 mod output;

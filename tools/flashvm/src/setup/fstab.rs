@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-pub const PATH: &str = "/etc/fstab";
+pub use crate::etc::fstab::PATH;
 
 const COMMENT: &str = "# Added by `flashvm setup`; `flashvm setup --undo` removes it.";
 

@@ -10,7 +10,8 @@ use super::change::{Change, Record, current_value};
 use super::fstab;
 use super::target::{Signature, Target};
 use crate::block::{self, Node};
-use crate::output::warn;
+use crate::etc::sysctl;
+use crate::output::{say, warn};
 use crate::settings::{Manage, Setting};
 use crate::size::{MIB, show};
 use crate::tool::Tool;
@@ -207,10 +208,28 @@ fn add_sysctls(changes: &mut Vec<Change>, uuid: &str) -> Result<()> {
     }
     add_file(
         changes,
-        "/etc/sysctl.d",
+        sysctl::DIR,
         format!("90-flashvm-{uuid}.conf"),
         &body,
-    )
+    )?;
+    let Some(zero) = sysctl::at_boot("vm.page-cluster")?.filter(|it| it.is_zero()) else {
+        return Ok(());
+    };
+    let problem = format!(
+        "{} sets vm.page-cluster to 0, which turns prefetching off",
+        zero.place
+    );
+    match zero.overriding_file(&format!("zz-flashvm-{uuid}.conf")) {
+        Some(file) => {
+            say(format_args!("{problem}. A later file will override it."));
+            changes.push(Change::new_file(
+                file,
+                format!("{HEADER}vm.page-cluster = 3\n"),
+            )?);
+        }
+        None => warn(format_args!("{problem} at each boot: remove that line")),
+    }
+    Ok(())
 }
 
 #[cfg(test)]

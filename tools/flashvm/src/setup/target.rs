@@ -10,14 +10,13 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 
-use super::fstab;
 use crate::area::same_file;
 use crate::block::{self, Node};
+use crate::etc::source::Names;
+use crate::etc::{crypttab, fstab};
+use crate::kernel;
 use crate::size::MIB;
 use crate::tool::Tool;
-use crate::{kernel, store};
-
-const CRYPTTAB: &str = "/etc/crypttab";
 
 /// Parts of something larger, which may be needed at boot, and the command that releases each.
 const MEMBERS: [(&str, &str); 4] = [
@@ -175,42 +174,20 @@ fn refuse_if_needed_at_boot(node: &Node) -> Result<()> {
         }
     }
 
-    // Several devices can have one tag, as in btrfs.
-    let mut tags = Vec::new();
-    for (word, tag) in [
-        ("UUID", "UUID"),
-        ("LABEL", "LABEL"),
-        ("PARTUUID", "PART_ENTRY_UUID"),
-        ("PARTLABEL", "PART_ENTRY_NAME"),
-    ] {
-        tags.extend(block::tag(&node.kname, tag)?.map(|value| format!("{word}={value}")));
-    }
-    let names_it = |source: &str| {
-        tags.contains(&source.replace(['"', '\''], ""))
-            || same_file(Path::new(source), Path::new(&node.kname))
-    };
-
-    let mut mounts = block::findmnt(&["--fstab"])?;
-    mounts.extend(block::findmnt(&["--fstab", "--evaluate"])?);
-    if let Some(mount) = (mounts.iter()).find(|it| it.source.as_deref().is_some_and(names_it)) {
+    let names = Names::of(&node.kname)?;
+    if let Some(entry) = fstab::entries()?.iter().find(|it| it.needs(&names)) {
         bail!(
-            "{name} has a line in {} (mount point: {}), which would fail at the next boot: \
-             remove it first",
-            fstab::PATH,
-            mount.target.as_deref().unwrap_or_default()
+            "{name} has a line in {}, which would fail at the next boot: remove it first",
+            entry.place
         );
     }
-
-    let crypttab = store::read(Path::new(CRYPTTAB))?.unwrap_or_default();
-    let crypttab = String::from_utf8_lossy(&crypttab);
-    let lines = crypttab.lines().map(str::trim_start);
-    let mut sources = lines
-        .filter(|line| !line.starts_with('#'))
-        .filter_map(|line| line.split_whitespace().nth(1));
-    ensure!(
-        !sources.any(names_it),
-        "{name} has a line in {CRYPTTAB}: remove it first, or set up the encrypted device"
-    );
+    if let Some(entry) = crypttab::entries()?.iter().find(|it| it.needs(&names)) {
+        bail!(
+            "{name} has a line in {}: remove it first, or set up /dev/mapper/{}",
+            entry.place,
+            entry.name
+        );
+    }
     Ok(())
 }
 
