@@ -28,6 +28,8 @@ pub(crate) enum Driver {
     Usb,
     /// A drive whose medium can be changed. Only the block layer's requests are refused after that.
     Removable,
+    /// libata, which lists the drive for a fault of its TRIM.
+    FaultyAta,
     /// libata. `pages` is word 105 of IDENTIFY DEVICE.
     Ata { pages: u16, queued_trim: bool },
     /// The SCSI disk driver, which discards with UNMAP. The limits are from VPD page B0.
@@ -71,6 +73,7 @@ pub(crate) enum Detour {
     ScsiModule,
     Usb,
     Removable,
+    TrimQuirk,
     NoUnmap,
     PassthroughOff,
     PassthroughFailed,
@@ -124,7 +127,12 @@ fn passthrough(disk: Disk, setting: Passthrough) -> Result<Target, Detour> {
         Driver::Unknown => return Err(Detour::ScsiModule),
         Driver::Usb => return Err(Detour::Usb),
         Driver::Removable => return Err(Detour::Removable),
-        Driver::Ata { pages, .. } => (Protocol::Trim { pages }, allowed),
+        Driver::FaultyAta => return Err(Detour::TrimQuirk),
+        Driver::Ata { pages, .. } => {
+            // libata's own lists fit into one logical block, so no longer one has been tried.
+            let pages = pages.min(disk.block.slots().try_into().unwrap_or(u16::MAX));
+            (Protocol::Trim { pages }, allowed)
+        }
         Driver::Unmap {
             descriptors: descriptors @ 1..,
             blocks: blocks @ 1..,

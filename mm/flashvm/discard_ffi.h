@@ -53,6 +53,7 @@ int flashvm_batch_execute(const struct flashvm_batch *batch, const u8 *cdb, u8 *
  * @removable: Its medium can be changed.
  * @unmap: Its provisioning mode is "unmap".
  * @libata: libata drives it, and trusts its TRIM.
+ * @trim_quirk: libata lists it for a fault of its TRIM, which it works around.
  * @queued_trim: libata would queue a TRIM.
  */
 struct flashvm_disk {
@@ -75,6 +76,7 @@ struct flashvm_disk {
 	bool removable;
 	bool unmap;
 	bool libata;
+	bool trim_quirk;
 	bool queued_trim;
 };
 

@@ -21,6 +21,7 @@ fn driver(disk: &bindings::flashvm_disk) -> Driver {
         _ if !disk.sd => Driver::NotScsi,
         _ if disk.usb => Driver::Usb,
         _ if disk.removable => Driver::Removable,
+        _ if disk.trim_quirk => Driver::FaultyAta,
         _ if disk.libata => Driver::Ata {
             pages: disk.trim_pages,
             queued_trim: disk.queued_trim,

@@ -66,6 +66,8 @@ static void probe_libata(struct scsi_device *sdev, struct flashvm_disk *disk)
 			    (dev->quirks & ATA_QUIRK_NOTRIM))
 				continue;
 			disk->libata = true;
+			disk->trim_quirk = dev->quirks &
+					   (ATA_QUIRK_NO_NCQ_TRIM | ATA_QUIRK_MAX_TRIM_128M);
 			disk->trim_pages = ata_id_dsm_max_pages(dev->id);
 			disk->queued_trim = ata_ncq_enabled(dev) && ata_fpdma_dsm_supported(dev);
 		}

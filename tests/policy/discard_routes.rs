@@ -53,6 +53,7 @@ fn no_setting_allows_passthrough_off_the_list() {
             (Driver::Unknown, Detour::ScsiModule),
             (Driver::Usb, Detour::Usb),
             (Driver::Removable, Detour::Removable),
+            (Driver::FaultyAta, Detour::TrimQuirk),
             (Driver::OtherScsi, Detour::NoUnmap),
             (unmap(0, 100), Detour::NoUnmap),
             (unmap(100, 0), Detour::NoUnmap),
@@ -124,4 +125,23 @@ fn a_command_stays_within_the_sysctl_the_kernel_and_the_device() {
     assert_eq!(limits(capped, Safe), (9, 256));
     let route = Route::choose(capped, Safe, Failed::Nothing);
     assert!(matches!(route, Route::Passthrough(target) if target.max_blocks == 256));
+}
+
+#[test]
+fn a_trim_has_no_more_pages_than_libata_would_send() {
+    for (word_105, block, ranges) in [
+        (8, Order::SINGLE, 64),
+        (0, PAGE, 64),
+        (2, PAGE, 128),
+        (8, PAGE, 256),
+    ] {
+        let ata = Driver::Ata {
+            pages: word_105,
+            queued_trim: false,
+        };
+        let disk = Disk { block, ..disk(ata) };
+        let size = CommandSize::try_from(100).unwrap();
+        let limits = Route::choose(disk, Safe, Failed::Nothing).limits(disk, size, PAGE);
+        assert_eq!(limits.unwrap().ranges, ranges, "{word_105}, {block:?}");
+    }
 }

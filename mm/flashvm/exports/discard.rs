@@ -221,6 +221,7 @@ fn names(route: Route) -> (&'static CStr, &'static CStr) {
                 Detour::PassthroughOff => c"passthrough-off",
                 Detour::PassthroughFailed => c"passthrough-failed",
                 Detour::SharedDisk => c"shared-disk",
+                Detour::TrimQuirk => c"trim-quirk",
                 Detour::QueuedTrim => c"queued-trim",
                 Detour::OneRange => c"one-range",
             },

@@ -66,6 +66,17 @@ fn a_removable_medium_gets_no_passthrough() -> Result<()> {
 }
 
 #[test]
+fn a_drive_with_a_known_trim_fault_gets_no_passthrough() -> Result<()> {
+    for cmdline in ["libata.force=noncqtrim", "libata.force=max_trim_128m"] {
+        let machine = machine()?.cmdline(cmdline);
+        let guest = machine.disk(flash(Bus::Sata, 32)?).boot()?;
+        assert_transport(&guest, guest.disk(0), "block trim-quirk")?;
+        guest.shutdown()?;
+    }
+    Ok(())
+}
+
+#[test]
 fn nothing_goes_around_a_layer_or_the_kernels_own_choice() -> Result<()> {
     flashvm_kbuild::packages::ensure(&["dmsetup"])?;
     let guest = machine()?.disk(flash(Bus::Scsi, 32)?).boot()?;
