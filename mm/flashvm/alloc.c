@@ -13,7 +13,7 @@
 
 #include "cluster.h"
 #include "discard.h"
-#include "fingerprint.h"
+#include "kept.h"
 
 /* How many runs may prove useless before the stock allocator gets its turn. */
 #define MAX_REFUSED_RUNS 4
@@ -43,6 +43,14 @@ bool __flashvm_allocates(struct swap_info_struct *si, unsigned int order)
 
 	dev = allocating_device(si);
 	return dev && !this_cursor(dev, order)->yields;
+}
+
+/* Whether the stock allocator is to fill partly used clusters first, although @si discards. */
+bool __flashvm_packs(struct swap_info_struct *si, unsigned int order)
+{
+	struct flashvm_device *dev = allocating_device(si);
+
+	return dev && this_cursor(dev, order)->yields;
 }
 
 /*
@@ -195,8 +203,7 @@ unsigned int __flashvm_alloc(struct swap_info_struct *si, struct folio *folio)
 
 	cursor->yields = err == -ENOSPC &&
 			 flashvm_rs_allocator_yields(dev->allocator, order, swap_usage_in_pages(si),
-						     totalram_pages(),
-						     si->flags & SWP_PAGE_DISCARD);
+						     totalram_pages());
 	if (cursor->yields) {
 		flashvm_rs_allocator_review(dev->allocator, cursor->run.slots);
 		*cursor = (struct flashvm_cursor){ .yields = true };
@@ -223,7 +230,8 @@ unsigned int __flashvm_alloc(struct swap_info_struct *si, struct folio *folio)
 		} else {
 			flashvm_count(dev, FLASHVM_ALLOC_PARTIAL_RUNS, 1);
 			/* Like stock, win back slots that only the swap cache holds. */
-			if (vm_swap_full() && !flashvm_keeps_copies_on(si))
+			if ((vm_swap_full() || flashvm_kept_slots(si->type)) &&
+			    !flashvm_keeps_copies_on(si->type))
 				swap_reclaim_full_clusters(si, false);
 		}
 	}

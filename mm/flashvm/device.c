@@ -9,13 +9,15 @@
 #include <linux/mutex.h>
 #include <linux/slab.h>
 
+#include "cache_walk.h"
 #include "discard.h"
 #include "fingerprint.h"
 
-/* Serialises changes to the two variables below, and to how each device is run. */
+/* Serialises changes to the three variables below, and to how each device is run. */
 static DEFINE_MUTEX(flashvm_mutex);
 struct flashvm_device __rcu *flashvm_devices[MAX_SWAPFILES];
 bool flashvm_hooks_live __read_mostly;
+bool flashvm_ever_managed __read_mostly;
 
 static enum flashvm_medium medium_of(const struct swap_info_struct *si)
 {
@@ -35,8 +37,12 @@ static void apply_plan(struct flashvm_device *dev, bool enabled, bool in_swapon)
 	lockdep_assert_held(&flashvm_mutex);
 
 	plan = flashvm_rs_plan(enabled, dev->manage, medium_of(si), erase_bytes);
-	if (plan.managed)
+	if (plan.managed) {
+		WRITE_ONCE(flashvm_ever_managed, true);
+		/* Whoever locks a folio that FlashVM has acted on runs the hooks that clean up. */
+		smp_wmb();
 		flashvm_fingerprints_init();
+	}
 	WRITE_ONCE(dev->reason, plan.reason);
 	WRITE_ONCE(dev->managed, plan.managed);
 	flashvm_discard_enable(dev, plan.discards);
@@ -123,6 +129,7 @@ void flashvm_device_release(struct kobject *kobj)
 
 	if (dev->budget)
 		flashvm_rs_budget_free(dev->budget);
+	flashvm_hints_exit(dev);
 	free_percpu(dev->stats);
 	free_percpu(dev->cursors);
 	kfree(dev);
@@ -151,7 +158,7 @@ void __flashvm_swapon(struct swap_info_struct *si)
 	dev->cursors = alloc_percpu(struct flashvm_cursors);
 	dev->stats = alloc_percpu(struct flashvm_stats);
 	dev->budget = flashvm_rs_budget_new();
-	if (!dev->cursors || !dev->stats || !dev->budget) {
+	if (!dev->cursors || !dev->stats || !dev->budget || flashvm_hints_init(dev)) {
 		destroy_device(dev);
 		goto no_memory;
 	}

@@ -45,6 +45,30 @@ struct flashvm_cursors {
 };
 
 /**
+ * enum flashvm_hint - the folios in the swap cache that FlashVM has to find again
+ * @FLASHVM_HINT_KEPT: Those that have kept copies.
+ * @FLASHVM_HINT_UNMAPPED: Those that were read ahead, or that reclaim has unmapped.
+ * @FLASHVM_HINT_AHEAD: Those that were mapped ahead, and may not have been used.
+ * @FLASHVM_NR_HINTS: How many kinds there are.
+ */
+enum flashvm_hint {
+	FLASHVM_HINT_KEPT,
+	FLASHVM_HINT_UNMAPPED,
+	FLASHVM_HINT_AHEAD,
+	FLASHVM_NR_HINTS
+};
+
+/**
+ * struct flashvm_hints - where a device may have folios of one such kind
+ * @blocks: A bit for each block of slots.
+ * @cursor: The block at which the next walk starts.
+ */
+struct flashvm_hints {
+	unsigned long *blocks;
+	unsigned long cursor;
+};
+
+/**
  * struct flashvm_device - a swap device, managed or not
  * @kobj: Its folder in sysfs. The last reference frees the device.
  * @si: The swap device.
@@ -53,6 +77,7 @@ struct flashvm_cursors {
  * @budget: Its wear budget.
  * @cursors: Each CPU's runs, under the swap allocator's per-CPU lock.
  * @stats: Its counters.
+ * @hints: See cache_walk.c.
  * @batch_deadline: When to stop waiting for the batch of discards that is out, or 0.
  * @manage: The administrator's word on it, under flashvm_mutex.
  * @reason: Why it is managed or not.
@@ -61,7 +86,7 @@ struct flashvm_cursors {
  * @tracking: Every change to its slots is reported to @allocator.
  * @allocating: @allocator is complete, and chooses the slots.
  * @speculated: FlashVM has prefetched from it since swapon.
- * @kept: FlashVM has kept a copy on it that stock would have freed.
+ * @failed: It has failed a read or a write since swapon.
  *
  * The fields from @reason to @allocating change under flashvm_mutex, and are
  * read without it.
@@ -74,6 +99,7 @@ struct flashvm_device {
 	struct flashvm_budget *budget;
 	struct flashvm_cursors __percpu *cursors;
 	struct flashvm_stats __percpu *stats;
+	struct flashvm_hints hints[FLASHVM_NR_HINTS];
 	unsigned long batch_deadline;
 	enum flashvm_manage manage;
 	const char *reason;
@@ -82,7 +108,7 @@ struct flashvm_device {
 	bool tracking;
 	bool allocating;
 	bool speculated;
-	bool kept;
+	bool failed;
 };
 
 extern struct flashvm_device __rcu *flashvm_devices[MAX_SWAPFILES];
@@ -125,17 +151,6 @@ static inline bool flashvm_accept(u64 answer, u64 most)
 	return false;
 }
 
-static inline struct flashvm_pressure flashvm_pressure(struct flashvm_scan scan)
-{
-	return (struct flashvm_pressure){
-		.priority	= max(scan.priority, 0),
-		.requested	= scan.requested,
-		.may_fail	= scan.may_fail,
-		.file_pages	= scan.target ? 0 : global_node_page_state(NR_ACTIVE_FILE) +
-						    global_node_page_state(NR_INACTIVE_FILE),
-	};
-}
-
 /* budget.c */
 struct flashvm_budget_status flashvm_budget_status(struct flashvm_device *dev);
 void flashvm_budget_set(struct flashvm_device *dev, u64 bytes_per_day);
@@ -159,6 +174,9 @@ static inline bool flashvm_manages_next_device(void)
 {
 	return flashvm_next_devices();
 }
+
+/* sampler.c */
+struct flashvm_pressure flashvm_pressure(struct flashvm_scan scan);
 
 /* slots.c */
 void flashvm_alloc_start(struct flashvm_device *dev, u32 cluster_slots, bool unused);

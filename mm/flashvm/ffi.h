@@ -24,10 +24,12 @@ struct flashvm_span {
  * struct flashvm_room - the pages that a process may use, within its cgroups' limits
  * @spare: Those that are free, or inactive and clean file pages.
  * @total: Those, and the ones that could be swapped out.
+ * @free_slots: The slots that are left for that.
  */
 struct flashvm_room {
 	u64 spare;
 	u64 total;
+	u64 free_slots;
 };
 
 /* Implemented in C */
@@ -101,7 +103,7 @@ void flashvm_rs_allocator_release(const struct flashvm_allocator *allocator, u32
 void flashvm_rs_allocator_review(const struct flashvm_allocator *allocator,
 				 struct flashvm_span slots);
 bool flashvm_rs_allocator_yields(const struct flashvm_allocator *allocator, u32 order,
-				 u64 used_slots, u64 memory_pages, bool discards);
+				 u64 used_slots, u64 memory_pages);
 struct flashvm_run flashvm_rs_allocator_choose(const struct flashvm_allocator *allocator,
 					       struct flashvm_span spent, u32 order, u32 from);
 struct flashvm_span flashvm_rs_allocator_stretch(const struct flashvm_allocator *allocator,

@@ -69,13 +69,4 @@ bool flashvm_fingerprint_exists(struct flashvm_place place);
 struct flashvm_fingerprint *flashvm_fingerprint_take(struct flashvm_place place);
 struct flashvm_fingerprint *flashvm_fingerprint_take_shmem(int type, unsigned long *cursor);
 
-/* kept_copies.c */
-void flashvm_note_kept(struct flashvm_device *dev);
-void flashvm_copy_is_stale(struct flashvm_device *dev, struct folio *folio);
-bool flashvm_keeps_copies_on(struct swap_info_struct *si);
-enum flashvm_slack flashvm_folio_slack(struct folio *folio);
-
-/* kept_shmem.c */
-void flashvm_shmem_review(struct folio *folio);
-
 #endif /* _MM_FLASHVM_FINGERPRINT_H */

@@ -10,6 +10,7 @@
 #include <linux/swap.h>
 
 struct mempolicy;
+struct swap_cluster_info;
 
 /*
  * A plain flag and no static key. Only the paths that swap test it, and it is
@@ -19,6 +20,11 @@ struct mempolicy;
 extern bool flashvm_hooks_live;
 
 #define flashvm_enabled() (IS_ENABLED(CONFIG_FLASHVM) && READ_ONCE(flashvm_hooks_live))
+
+/* For the hooks that clean up after FlashVM, and so run with it turned off too. */
+extern bool flashvm_ever_managed;
+
+#define flashvm_has_managed() (IS_ENABLED(CONFIG_FLASHVM) && READ_ONCE(flashvm_ever_managed))
 
 /* device.c */
 
@@ -40,6 +46,7 @@ static inline void flashvm_swapoff(struct swap_info_struct *si)
 /* alloc.c */
 
 bool __flashvm_allocates(struct swap_info_struct *si, unsigned int order);
+bool __flashvm_packs(struct swap_info_struct *si, unsigned int order);
 bool __flashvm_alloc_fast(struct folio *folio);
 unsigned int __flashvm_alloc(struct swap_info_struct *si, struct folio *folio);
 void __flashvm_fell_back(struct swap_info_struct *si, unsigned int offset, unsigned int order);
@@ -47,6 +54,11 @@ void __flashvm_fell_back(struct swap_info_struct *si, unsigned int offset, unsig
 static inline bool flashvm_allocates(struct swap_info_struct *si, unsigned int order)
 {
 	return flashvm_enabled() && __flashvm_allocates(si, order);
+}
+
+static inline bool flashvm_packs(struct swap_info_struct *si, unsigned int order)
+{
+	return flashvm_enabled() && __flashvm_packs(si, order);
 }
 
 static inline bool flashvm_alloc_fast(struct folio *folio)
@@ -187,6 +199,9 @@ void __flashvm_uncached(struct folio *folio);
 void __flashvm_paged_out(struct vm_area_struct *vma);
 void __flashvm_mm_exit(struct mm_struct *mm);
 void __flashvm_read_again(struct folio *folio);
+unsigned long __flashvm_drop_sheltered(pg_data_t *pgdat, struct flashvm_scan scan,
+				       unsigned long goal);
+unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigned long goal);
 
 static inline bool flashvm_prefetches_anon(swp_entry_t entry)
 {
@@ -235,6 +250,18 @@ static inline void flashvm_paged_out(struct vm_area_struct *vma)
 {
 	if (flashvm_enabled())
 		__flashvm_paged_out(vma);
+}
+
+static inline unsigned long flashvm_drop_sheltered(pg_data_t *pgdat, struct flashvm_scan scan,
+						   unsigned long goal)
+{
+	return flashvm_enabled() ? __flashvm_drop_sheltered(pgdat, scan, goal) : 0;
+}
+
+static inline unsigned long flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp,
+						unsigned long goal)
+{
+	return flashvm_has_managed() ? __flashvm_drop_unused(scan, gfp, goal) : 0;
 }
 
 static inline void flashvm_mm_init(struct mm_struct *mm)

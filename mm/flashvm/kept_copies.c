@@ -1,89 +1,63 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Keeping the copies of anonymous pages that are back in memory, and making sure
- * that the slots which they hold are there when they are needed.
+ * Keeping the copies of anonymous pages that are back in memory, and giving copies up
+ * when their room is needed or their device has failed.
  */
 
 #include <linux/cleanup.h>
-#include <linux/memcontrol.h>
+#include <linux/oom.h>
 #include <linux/pagemap.h>
 #include <linux/suspend.h>
 
+#include "cache_walk.h"
 #include "cluster.h"
 #include "fingerprint.h"
+#include "kept.h"
+#include "prefetch.h"
 
-bool flashvm_copies_kept __read_mostly;
+/* A hibernation image needs free slots, and none can be freed once it is made. */
+static bool hibernating __read_mostly;
 
-/* A folio on @dev keeps a slot that stock would have freed. */
-void flashvm_note_kept(struct flashvm_device *dev)
+/* The room for copies on a device. A swap_info_struct is never freed. */
+enum flashvm_slack flashvm_device_slack(int type, bool wary)
 {
-	if (READ_ONCE(dev->kept))
-		return;
+	struct flashvm_device *dev;
+	unsigned long flags, used;
 
-	WRITE_ONCE(dev->kept, true);
-	WRITE_ONCE(flashvm_copies_kept, true);
-}
+	guard(rcu)();
 
-static enum flashvm_slack device_slack(struct swap_info_struct *si, bool wary)
-{
-	/* swapoff asks again until the device is empty. */
-	if (!(data_race(si->flags) & SWP_WRITEOK))
+	dev = flashvm_device(type);
+	if (!dev || READ_ONCE(hibernating))
 		return FLASHVM_SLACK_NONE;
-	return flashvm_rs_slack(swap_usage_in_pages(si), si->pages, wary);
-}
 
-/* Whether the copies on @si may stay. A swap_info_struct is never freed. */
-bool flashvm_keeps_copies_on(struct swap_info_struct *si)
-{
-	guard(rcu)();
+	/* swapoff asks again until the device is empty. On zram, a copy would take memory. */
+	flags = data_race(dev->si->flags);
+	if (!(flags & SWP_WRITEOK) || flags & SWP_SYNCHRONOUS_IO || !flashvm_trusts_copies(dev))
+		return FLASHVM_SLACK_NONE;
 
-	return flashvm_managed_device(si->type) && flashvm_rs_keeps_copies() &&
-	       device_slack(si, true) != FLASHVM_SLACK_NONE;
-}
-
-/*
- * Only an unlimited cgroup has ample room, since shmem's copies cannot be found by
- * cgroup. A limit that others share leaves none: their reclaim frees no copy of ours.
- */
-static enum flashvm_slack cgroup_slack(struct folio *folio)
-{
-	enum flashvm_slack slack = FLASHVM_SLACK_AMPLE;
-#ifdef CONFIG_MEMCG
-	struct mem_cgroup *memcg, *own;
-
-	if (!folio_memcg_charged(folio))
-		return slack;
-	/* In cgroup v1, a page is charged for its slot only while it is out of memory. */
-	if (IS_ENABLED(CONFIG_MEMCG_V1) && !cgroup_subsys_on_dfl(memory_cgrp_subsys))
-		return FLASHVM_SLACK_SOME;
-
-	guard(rcu)();
-
-	own = folio_memcg(folio);
-	for (memcg = own; !mem_cgroup_is_root(memcg); memcg = parent_mem_cgroup(memcg)) {
-		unsigned long used = page_counter_read(&memcg->swap);
-		unsigned long high = READ_ONCE(memcg->swap.high);
-		unsigned long max = READ_ONCE(memcg->swap.max);
-
-		if (min(high, max) == PAGE_COUNTER_MAX)
-			continue;
-		if (memcg != own || css_has_online_children(&memcg->css))
-			return FLASHVM_SLACK_NONE;
-		/* Nothing frees copies before memory.swap.high throttles, so it is as on stock. */
-		if (used * 2 >= high || flashvm_rs_slack(used, max, false) == FLASHVM_SLACK_NONE)
-			return FLASHVM_SLACK_NONE;
-		slack = FLASHVM_SLACK_SOME;
-	}
-#endif
-	return slack;
+	used = swap_usage_in_pages(dev->si);
+	if (used >= dev->si->pages)
+		return FLASHVM_SLACK_NONE;
+	return flashvm_rs_slack(used, dev->si->pages, wary);
 }
 
 /* The room for the copy of @folio, which is locked and in the swap cache. */
 enum flashvm_slack flashvm_folio_slack(struct folio *folio)
 {
-	bool wary = !flashvm_rs_watches_copy(swp_offset(folio->swap));
+	/* There, it would take memory too. */
+	if (IS_ENABLED(CONFIG_ZSWAP) && zswap_is_present(folio->swap))
+		return FLASHVM_SLACK_NONE;
+	return flashvm_device_slack(swp_type(folio->swap),
+				    !flashvm_rs_watches_copy(swp_offset(folio->swap)));
+}
 
-	return min(device_slack(__swap_entry_to_info(folio->swap), wary), cgroup_slack(folio));
+/* Whether the copies on a device may stay. */
+bool flashvm_keeps_copies_on(int type)
+{
+	guard(rcu)();
+
+	return flashvm_managed_device(type) && flashvm_rs_keeps_copies() &&
+	       flashvm_device_slack(type, true) != FLASHVM_SLACK_NONE;
 }
 
 /* @folio, which is locked, anonymous and in the swap cache, has changed while it had a copy. */
@@ -93,127 +67,142 @@ void flashvm_copy_is_stale(struct flashvm_device *dev, struct folio *folio)
 	flashvm_rs_copy_ended(swp_offset(folio->swap), true);
 }
 
+/* Only folio_dup_swap() raises a count from 0, and it needs the folio's lock. */
+static bool has_slot_alone(struct folio *folio)
+{
+	return !swp_tb_get_count(swap_table_get(__swap_entry_to_cluster(folio->swap),
+						swp_cluster_offset(folio->swap)));
+}
+
 /*
- * Stock would now free the slot of @folio, which is locked and in the swap cache. Unless
- * it @was_used since it was read back, it is dirty only if its slot never held it.
+ * Whether @folio, which is locked and in the swap cache, gives up its slot after this @use.
+ * If it does not, the slot counts as free, unless that is left to stock's answer.
  */
-bool __flashvm_keeps_copy(struct folio *folio, bool was_used)
+bool __flashvm_frees_slot(struct folio *folio, enum flashvm_use use, bool stock_frees)
 {
 	struct flashvm_device *dev = flashvm_managed_device(swp_type(folio->swap));
+	struct flashvm_copy copy;
 
-	if (!dev || !flashvm_rs_keeps_copies() || flashvm_folio_slack(folio) == FLASHVM_SLACK_NONE)
+	if (!dev || folio_test_large(folio) || !folio_mapped(folio) || !has_slot_alone(folio))
+		return stock_frees;
+	if (flashvm_is_mapped_ahead(folio))
 		return false;
-	if (folio_test_dirty(folio) && !flashvm_fingerprint_exists(flashvm_folio_place(folio))) {
-		if (was_used && folio_mapped(folio))
-			flashvm_copy_is_stale(dev, folio);
+
+	copy.changed = use == FLASHVM_USE_WRITTEN || folio_test_dirty(folio);
+	copy.fingerprinted = copy.changed && flashvm_fingerprint_exists(flashvm_folio_place(folio));
+	copy.room = flashvm_folio_slack(folio) != FLASHVM_SLACK_NONE;
+
+	switch (flashvm_rs_copy_fate(copy)) {
+	case FLASHVM_FATE_KEPT:
+		flashvm_mark_kept(dev, folio);
 		return false;
+	case FLASHVM_FATE_STOCK:
+		if (!stock_frees)
+			return false;
+		break;
+	case FLASHVM_FATE_FREED:
+		break;
 	}
 
-	flashvm_note_kept(dev);
+	/* After a read alone, it is dirty only if its slot never held it. */
+	if (use == FLASHVM_USE_WRITTEN)
+		flashvm_count(dev, FLASHVM_CHANGED_PAGES, 1);
+	else if (use == FLASHVM_USE_UNKNOWN && copy.changed)
+		flashvm_copy_is_stale(dev, folio);
 	return true;
 }
 
-/* This may sleep if there is a @memcg. */
-static bool crowds_swap(struct mem_cgroup *memcg)
+/* A fault has mapped @folio, which is locked and in the swap cache. */
+bool __flashvm_fault_frees_slot(struct folio *folio, struct vm_fault *vmf, bool exclusive,
+				bool stock_frees)
 {
-	unsigned long cached = total_swapcache_pages();
-	long free_slots = get_nr_swap_pages();
+	bool written = exclusive && (vmf->flags & FAULT_FLAG_WRITE);
 
-	if (memcg && !flashvm_rs_crowds_swap(max(free_slots, 0), cached)) {
-		free_slots = mem_cgroup_get_nr_swap_pages(memcg);
-		if (!flashvm_rs_crowds_swap(max(free_slots, 0), cached))
-			return false;
-
-		/* Only the classic LRU has refreshed the statistics. */
-		mem_cgroup_flush_stats(memcg);
-		cached = memcg_page_state(memcg, NR_SWAPCACHE);
+	if (vmf->flags & FAULT_FLAG_AHEAD) {
+		flashvm_mapped_ahead(folio);
+		return false;
 	}
-	return flashvm_rs_crowds_swap(max(free_slots, 0), cached);
+	if (vmf->vma->vm_flags & VM_LOCKED || folio_test_mlocked(folio))
+		return stock_frees;
+	return __flashvm_frees_slot(folio, written ? FLASHVM_USE_WRITTEN : FLASHVM_USE_READ,
+				    stock_frees);
 }
 
-/* Whether FlashVM may have put more into the swap cache than stock would. */
-static bool has_filled_swap_cache(void)
+static bool give_up_copy(struct folio *folio, struct flashvm_walk *walk)
 {
-	guard(rcu)();
+	bool freed;
 
-	for (int type = 0; type < MAX_SWAPFILES; type++) {
-		struct flashvm_device *dev = flashvm_device(type);
-
-		if (!dev)
-			continue;
-		if (READ_ONCE(dev->kept) || (READ_ONCE(dev->managed) && READ_ONCE(dev->speculated)))
-			return true;
-	}
-	return false;
-}
-
-/*
- * Whether to scan anonymous pages although swap is full, or @memcg is at its swap
- * limit. Those in the swap cache need no slot, and a scan frees shmem's copies.
- */
-bool __flashvm_reclaims_without_slots(struct mem_cgroup *memcg)
-{
-	if (flashvm_rs_crowds_swap(max(get_nr_swap_pages(), 0), flashvm_shmem_copies()))
+	if (!folio_trylock(folio))
 		return true;
-	return has_filled_swap_cache() && crowds_swap(memcg);
+	freed = folio_free_swap(folio);
+	folio_unlock(folio);
+
+	walk->done += freed;
+	return !freed;
 }
 
-static void give_up_copy(swp_entry_t entry)
+/* Give up about @goal copies of anonymous pages, and return how many. */
+static unsigned long give_up_copies(int type, unsigned long goal)
 {
-	struct folio *folio = swap_cache_get_folio(entry);
+	struct flashvm_walk walk = { FLASHVM_HINT_KEPT, give_up_copy, goal };
 
-	if (!folio)
-		return;
-	if (folio_trylock(folio)) {
-		/* A fingerprint may have kept the slot across a write fault. */
-		if (folio_test_swapcache(folio) &&
-		    (vm_swap_full() || flashvm_fingerprint_exists(flashvm_folio_place(folio))))
-			folio_free_swap(folio);
-		folio_unlock(folio);
-	}
-	folio_put(folio);
+	flashvm_walk_device(type, &walk);
+	return walk.done;
 }
 
-/* Leave @si, which is held, no fuller than stock would. */
-static void give_up_copies(struct swap_info_struct *si)
+/* Give up the copies that their devices have no room for, and return whether there were any. */
+bool __flashvm_make_room(void)
 {
-	for (u64 start = 0; start < si->max; start += SWAPFILE_CLUSTER) {
-		struct flashvm_span slots = flashvm_cluster_slots(si, start);
+	unsigned long total = 0, nr;
 
-		cond_resched();
-		/* A cluster that fills meanwhile has no copy yet. */
-		if (!data_race(flashvm_cluster(si, start)->count))
+	if (pm_suspended_storage())
+		return false;
+
+	for (int type = 0; type < MAX_SWAPFILES && READ_ONCE(swap_info[type]); type++) {
+		if (!flashvm_kept_slots(type))
 			continue;
-		for (u32 slot = slots.start; slot < slots.end; slot++)
-			give_up_copy(swp_entry(si->type, slot));
+
+		total += flashvm_give_up_shmem_copies(type, false);
+		/* Those that are made meanwhile do not prolong this. */
+		for (long left = flashvm_kept_slots(type); left > 0; left -= nr) {
+			if (flashvm_device_slack(type, false) != FLASHVM_SLACK_NONE)
+				break;
+			nr = give_up_copies(type, SWAP_CLUSTER_MAX);
+			if (!nr)
+				break;
+			total += nr;
+		}
 	}
+	return total;
 }
 
-/* A hibernation image needs free slots, and none can be freed once it is made. */
-static int make_room_for_image(struct notifier_block *nb, unsigned long event, void *unused)
+static int hibernation_event(struct notifier_block *nb, unsigned long event, void *unused)
 {
-	if (event != PM_HIBERNATION_PREPARE)
+	if (event != PM_HIBERNATION_PREPARE && event != PM_POST_HIBERNATION)
 		return NOTIFY_DONE;
 
-	flashvm_release_shmem_copies(true);
-	for (int type = 0; type < MAX_SWAPFILES; type++) {
-		struct swap_info_struct *si = READ_ONCE(swap_info[type]);
-		struct flashvm_device *dev;
+	WRITE_ONCE(hibernating, event == PM_HIBERNATION_PREPARE);
+	__flashvm_make_room();
+	return NOTIFY_OK;
+}
 
-		if (!si || !get_swap_device_info(si))
-			continue;
-		dev = flashvm_device(type);
-		if (dev && READ_ONCE(dev->kept))
-			give_up_copies(si);
-		put_swap_device(si);
-	}
+/* Copies hold fingerprints, and about a page of swap tables for each cluster. */
+static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *freed_pages)
+{
+	unsigned long nr = 0;
+
+	for (int type = 0; type < MAX_SWAPFILES && !pm_suspended_storage(); type++)
+		nr += flashvm_give_up_shmem_copies(type, true) + give_up_copies(type, ULONG_MAX);
+
+	*(unsigned long *)freed_pages += nr / SWAPFILE_CLUSTER;
 	return NOTIFY_OK;
 }
 
 static int __init flashvm_kept_copies_init(void)
 {
-	static struct notifier_block notifier = { .notifier_call = make_room_for_image };
+	static struct notifier_block pm = { .notifier_call = hibernation_event };
+	static struct notifier_block oom = { .notifier_call = before_oom_kill };
 
-	return register_pm_notifier(&notifier);
+	return register_pm_notifier(&pm) ?: register_oom_notifier(&oom);
 }
 subsys_initcall(flashvm_kept_copies_init);

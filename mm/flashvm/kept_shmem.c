@@ -6,7 +6,7 @@
  * not track which folios are clean. So the folio leaves the swap cache and is
  * dirty, as on stock. Its fingerprint takes over the file's reference to the slot.
  * If the folio is evicted looking the same, it returns to that slot, and its write
- * is skipped like that of any unchanged page.
+ * is skipped like that of any unchanged page. Meanwhile the slot counts as free.
  */
 
 #include <linux/hash.h>
@@ -17,6 +17,7 @@
 
 #include "cluster.h"
 #include "fingerprint.h"
+#include "kept.h"
 
 /* How many slots such fingerprints hold: in all, and on each device. */
 atomic_long_t flashvm_nr_shmem_copies;
@@ -26,6 +27,7 @@ static void count_copies(swp_entry_t entry, long nr)
 {
 	atomic_long_add(nr, &flashvm_nr_shmem_copies);
 	atomic_long_add(nr, &nr_copies[swp_type(entry)]);
+	flashvm_count_kept(swp_type(entry), nr);
 }
 
 /* Stands for the file of a copy that no page wants any more, and that cannot be freed yet. */
@@ -47,25 +49,10 @@ static void release(struct flashvm_fingerprint *print)
 	flashvm_fingerprint_free(print, false);
 }
 
-/* The slot's cgroup may be gone. A copy would then count against limits that we do not see. */
-static bool owns_slot(struct swap_info_struct *si, struct folio *folio)
-{
-	unsigned short charged = flashvm_slot_cgroup(si, swp_offset(folio->swap));
-
-	if (!charged)
-		return true;
-
-	guard(rcu)();
-
-	return folio_memcg_charged(folio) && mem_cgroup_private_id(folio_memcg(folio)) == charged;
-}
-
 static bool may_keep(struct folio *folio)
 {
-	struct flashvm_device *dev = flashvm_managed_device(swp_type(folio->swap));
-
-	return dev && flashvm_rs_keeps_copies() &&
-	       flashvm_folio_slack(folio) == FLASHVM_SLACK_AMPLE && owns_slot(dev->si, folio);
+	return flashvm_managed_device(swp_type(folio->swap)) && flashvm_rs_keeps_copies() &&
+	       flashvm_folio_slack(folio) == FLASHVM_SLACK_AMPLE;
 }
 
 /* @folio is locked, in the swap cache, and about to be added to @mapping. */
@@ -84,6 +71,7 @@ void __flashvm_shmem_read(struct folio *folio, struct address_space *mapping)
 bool __flashvm_keeps_shmem_copy(struct folio *folio)
 {
 	struct flashvm_fingerprint *print;
+	struct swap_cluster_info *ci;
 
 	if (!may_keep(folio))
 		return false;
@@ -91,6 +79,9 @@ bool __flashvm_keeps_shmem_copy(struct folio *folio)
 	if (!print)
 		return false;
 
+	ci = swap_cluster_get_and_lock(folio);
+	flashvm_uncharge_slot(ci, print->entry);
+	swap_cluster_unlock(ci);
 	count_copies(print->entry, 1);
 	flashvm_fingerprint_file(print, (struct flashvm_place){ folio->mapping, folio->index });
 	return true;
@@ -139,10 +130,21 @@ static bool add_to_swap_cache(struct folio *folio, swp_entry_t entry)
 							 swp_offset(entry));
 	bool vacant = !swp_tb_is_folio(__swap_table_get(ci, swp_cluster_offset(entry)));
 
-	if (vacant)
+	if (vacant) {
+		/* In cgroup v1, the eviction of such another folio has charged the slot. */
+		flashvm_uncharge_slot(ci, entry);
 		__swap_cache_add_folio(ci, folio, entry);
+	}
 	swap_cluster_unlock(ci);
 	return vacant;
+}
+
+/* At a limit, the refusal is left to folio_alloc_swap(), so that it is one event. */
+static bool is_below_swap_limit(struct folio *folio)
+{
+	guard(rcu)();
+
+	return mem_cgroup_get_nr_swap_pages(folio_memcg(folio)) > 0;
 }
 
 /*
@@ -160,39 +162,40 @@ bool __flashvm_reuses_shmem_copy(struct folio *folio)
 	print = flashvm_fingerprint_take(flashvm_folio_place(folio));
 	if (!print)
 		return false;
-	if (pm_suspended_storage() || !add_to_swap_cache(folio, print->entry)) {
+	if (pm_suspended_storage() || !is_below_swap_limit(folio) ||
+	    !add_to_swap_cache(folio, print->entry)) {
 		release(print);
 		return false;
 	}
 
 	count_copies(print->entry, -1);
 	folio_put_swap(folio, NULL);
+	if (mem_cgroup_try_charge_swap(folio)) {
+		swap_cache_del_folio(folio);
+		flashvm_fingerprint_free(print, false);
+		return false;
+	}
 	flashvm_fingerprint_file(print, flashvm_slot_place(folio->swap));
 	return true;
 }
 
-/* Give up @all copies, or those that their devices have no room for. This may sleep. */
-void __flashvm_release_shmem_copies(bool all)
+/* Give up @all copies on a device, or those that it has no room for. Returns how many. */
+unsigned long flashvm_give_up_shmem_copies(int type, bool all)
 {
 	/* A search goes on where the last one ended, so that many of them cost one pass. */
 	static unsigned long last;
 	unsigned long cursor = READ_ONCE(last);
+	/* Those that are made meanwhile do not prolong this. */
+	long most = atomic_long_read(&nr_copies[type]), nr;
 
-	if (pm_suspended_storage())
-		return;
+	for (nr = 0; nr < most && (all || !flashvm_keeps_copies_on(type)); nr++) {
+		struct flashvm_fingerprint *print = flashvm_fingerprint_take_shmem(type, &cursor);
 
-	for (int type = 0; type < MAX_SWAPFILES; type++) {
-		/* Those that are made meanwhile do not prolong this. */
-		for (long nr = atomic_long_read(&nr_copies[type]); nr > 0; nr--) {
-			struct flashvm_fingerprint *print;
-
-			if (!all && flashvm_keeps_copies_on(READ_ONCE(swap_info[type])))
-				break;
-			print = flashvm_fingerprint_take_shmem(type, &cursor);
-			if (!print)
-				break;
-			release(print);
-		}
+		if (!print)
+			break;
+		release(print);
 	}
-	WRITE_ONCE(last, cursor);
+	if (nr)
+		WRITE_ONCE(last, cursor);
+	return nr;
 }

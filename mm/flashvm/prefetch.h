@@ -62,10 +62,22 @@ struct flashvm_read_queue {
 };
 
 /* Under writeback, the same flag asks for reclaim. */
-static inline bool flashvm_is_unused_prefetch(struct folio *folio)
+static inline bool flashvm_is_readahead(struct folio *folio)
 {
 	return !folio_test_large(folio) && folio_test_readahead(folio) &&
 	       !folio_test_writeback(folio);
+}
+
+/* A folio in the swap cache becomes anonymous when it is first mapped. */
+static inline bool flashvm_is_unused_prefetch(struct folio *folio)
+{
+	return flashvm_is_readahead(folio) && !folio_test_anon(folio);
+}
+
+/* Whether @folio was mapped ahead, and is not yet known to have been used. */
+static inline bool flashvm_is_mapped_ahead(struct folio *folio)
+{
+	return flashvm_is_readahead(folio) && folio_test_swapcache(folio) && folio_mapped(folio);
 }
 
 /* The tracker of @mm, or NULL. It stays until exit_mmap() has returned. */
@@ -81,6 +93,15 @@ bool flashvm_read_slot(struct flashvm_reads *reads, struct flashvm_read read,
 void flashvm_queue_read(struct flashvm_read_queue *queue, u64 index);
 unsigned int flashvm_flush_reads(struct flashvm_read_queue *queue);
 bool flashvm_needs_device(const struct swap_info_struct *si, swp_entry_t entry);
+
+/* prefetch_drop.c */
+unsigned long flashvm_free_slots(struct mem_cgroup *memcg);
+
+/* prefetch_settle.c */
+void flashvm_mapped_ahead(struct folio *folio);
+void flashvm_settle_behind(struct vm_area_struct *vma, unsigned long addr,
+			   struct flashvm_steps steps);
+void flashvm_settle_all(void);
 
 /* prefetch_paper.c */
 void flashvm_paper_miss(struct flashvm_reads *reads);

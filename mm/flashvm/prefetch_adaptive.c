@@ -72,6 +72,7 @@ static void limit_room(struct flashvm_room *room, struct mm_struct *mm)
 		room->spare = min_t(u64, room->spare, max(limit - max(busy, 0L), 0L));
 		room->total = min_t(u64, room->total, limit);
 	}
+	room->free_slots = flashvm_free_slots(own);
 	mem_cgroup_put(own);
 #endif
 }
@@ -82,7 +83,10 @@ struct flashvm_room flashvm_room(struct mm_struct *mm)
 	long free = global_zone_page_state(NR_FREE_PAGES) - totalreserve_pages;
 	long idle = global_node_page_state(NR_INACTIVE_FILE) -
 		    global_node_page_state(NR_FILE_DIRTY);
-	struct flashvm_room room = { .spare = max(free + max(idle, 0L), 0L) };
+	struct flashvm_room room = {
+		.spare		= max(free + max(idle, 0L), 0L),
+		.free_slots	= flashvm_free_slots(NULL),
+	};
 
 	room.total = room.spare + global_node_page_state(NR_INACTIVE_ANON) +
 		     global_node_page_state(NR_ACTIVE_ANON);

@@ -6,6 +6,7 @@
 #include <linux/sort.h>
 
 #include "../internal.h"
+#include "cache_walk.h"
 #include "prefetch.h"
 
 /* The caller has the VMA or its mm locked, which keeps the upper page tables. */
@@ -85,6 +86,7 @@ bool flashvm_read_slot(struct flashvm_reads *reads, struct flashvm_read read,
 	if (speculative) {
 		if (!READ_ONCE(dev->speculated))
 			WRITE_ONCE(dev->speculated, true);
+		flashvm_hint(dev, FLASHVM_HINT_UNMAPPED, read.entry);
 		flashvm_count(dev, stat, 1);
 	}
 	/* No fault is going to report the use of what swapoff reads. */

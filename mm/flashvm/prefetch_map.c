@@ -5,7 +5,6 @@
 #include <linux/userfaultfd_k.h>
 
 #include "../internal.h"
-#include "fingerprint.h"
 #include "prefetch.h"
 
 /* No more pages are mapped in one fault. */
@@ -25,31 +24,25 @@ static struct folio *get_arrived_folio(softleaf_t entry)
 	folio = swap_cache_get_folio(entry);
 	put_swap_device(si);
 
+	/* One from zswap is dirty, and could not be dropped. */
 	if (folio && (!flashvm_is_unused_prefetch(folio) || !folio_test_uptodate(folio) ||
-		      folio_test_anon(folio))) {
+		      folio_test_dirty(folio))) {
 		folio_put(folio);
 		return NULL;
 	}
 	return folio;
 }
 
-/*
- * A stream that writes is going to dirty @folio too. Returns false if it has to take
- * a write fault, which frees a slot that a read fault would leave and others may need.
- */
+/* A stream that writes is going to dirty @folio too, so it may want a fingerprint. */
 static bool prepare_for_write(struct folio *folio, struct vm_fault *real)
 {
-	bool ready;
-
 	if (!folio_trylock(folio))
 		return false;
 
-	ready = folio_test_swapcache(folio) &&
-		(mem_cgroup_swap_full(folio) || flashvm_folio_slack(folio) != FLASHVM_SLACK_NONE);
-	if (ready)
+	if (folio_test_swapcache(folio))
 		flashvm_anon_read(folio, real);
 	folio_unlock(folio);
-	return ready;
+	return true;
 }
 
 /* Take the read fault at @addr now, unless it would have to wait. */
@@ -63,7 +56,8 @@ static bool map_page(struct vm_fault *real, unsigned long addr)
 		.pmd		= real->pmd,
 		/* With NOWAIT, do_swap_page() neither waits for a folio nor drops our lock. */
 		.flags		= (real->flags & FAULT_FLAG_VMA_LOCK) | FAULT_FLAG_ORIG_PTE_VALID |
-				  FAULT_FLAG_ALLOW_RETRY | FAULT_FLAG_RETRY_NOWAIT,
+				  FAULT_FLAG_ALLOW_RETRY | FAULT_FLAG_RETRY_NOWAIT |
+				  FAULT_FLAG_AHEAD,
 	};
 	struct folio *folio;
 	vm_fault_t ret;
@@ -105,11 +99,15 @@ void __flashvm_map_ahead(struct vm_fault *vmf)
 
 	if (!tracker || vmf->flags & FAULT_FLAG_REMOTE || userfaultfd_armed(vma))
 		return;
-
-	steps = flashvm_rs_tracker_certain(tracker, PFN_DOWN(addr));
-	if (!flashvm_accept(steps.count, MOST_MAPPED))
+	/* A locked page could not be dropped, and an old one may have to fault anyway. */
+	if (vma->vm_flags & VM_LOCKED || !arch_has_hw_pte_young())
 		return;
 
+	steps = flashvm_rs_tracker_certain(tracker, PFN_DOWN(addr));
+	if (!steps.count || !flashvm_accept(steps.count, MOST_MAPPED))
+		return;
+
+	flashvm_settle_behind(vma, addr, steps);
 	for (nr = 0; nr < steps.count; nr++) {
 		addr += (long)steps.stride * PAGE_SIZE;
 		if (addr < start || addr >= end || !map_page(vmf, addr))

@@ -80,6 +80,13 @@ static ssize_t discard_state_bytes_show(struct kobject *kobj, struct kobj_attrib
 	return sysfs_emit(buf, "%zu\n", flashvm_discard_bytes(flashvm_kobj_device(kobj)));
 }
 
+static ssize_t kept_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	u64 slots = flashvm_kept_slots(flashvm_kobj_device(kobj)->si->type);
+
+	return sysfs_emit(buf, "%llu\n", slots << PAGE_SHIFT);
+}
+
 static struct flashvm_discard_status discard_status(struct kobject *kobj)
 {
 	return flashvm_discard_status(flashvm_kobj_device(kobj));
@@ -147,6 +154,7 @@ static struct kobj_attribute managed_attr = __ATTR_RO(managed);
 static struct kobj_attribute reason_attr = __ATTR_RO(reason);
 static struct kobj_attribute cluster_kb_attr = __ATTR_RO(cluster_kb);
 static struct kobj_attribute allocator_bytes_attr = __ATTR_RO(allocator_bytes);
+static struct kobj_attribute kept_bytes_attr = __ATTR_RO(kept_bytes);
 static struct kobj_attribute discard_state_bytes_attr = __ATTR_RO(discard_state_bytes);
 static struct kobj_attribute discard_transport_attr = __ATTR_RO(discard_transport);
 static struct kobj_attribute discard_reason_attr = __ATTR_RO(discard_reason);
@@ -162,6 +170,7 @@ static struct attribute *device_attrs[] = {
 	&reason_attr.attr,
 	&cluster_kb_attr.attr,
 	&allocator_bytes_attr.attr,
+	&kept_bytes_attr.attr,
 	&discard_state_bytes_attr.attr,
 	&discard_transport_attr.attr,
 	&discard_reason_attr.attr,

@@ -13,6 +13,7 @@
 #include <linux/rmap.h>
 
 #include "fingerprint.h"
+#include "kept.h"
 
 /* A fault is about to map @folio, which is locked and in the swap cache. */
 void __flashvm_anon_read(struct folio *folio, struct vm_fault *vmf)
@@ -27,21 +28,12 @@ void __flashvm_anon_read(struct folio *folio, struct vm_fault *vmf)
 	flashvm_fingerprint_make(dev, folio, owner);
 }
 
-/* Whether a write fault leaves the locked @folio its slot. */
-bool __flashvm_may_change_back(struct folio *folio)
+/* Whether stock, which counts every copy as used, would be dropping that of @folio. */
+static bool stock_drops_copy(struct flashvm_device *dev, struct folio *folio)
 {
-	struct flashvm_device *dev = flashvm_managed_device(swp_type(folio->swap));
+	long free_slots = get_nr_swap_pages() - flashvm_kept_slots(dev->si->type);
 
-	if (!dev)
-		return false;
-	if (flashvm_fingerprint_exists(flashvm_folio_place(folio)) &&
-	    flashvm_folio_slack(folio) != FLASHVM_SLACK_NONE) {
-		flashvm_note_kept(dev);
-		return true;
-	}
-
-	flashvm_count(dev, FLASHVM_CHANGED_PAGES, folio_nr_pages(folio));
-	return false;
+	return free_slots * 2 < total_swap_pages || mem_cgroup_swap_full(folio);
 }
 
 static void review_anon(struct flashvm_device *dev, struct folio *folio)
@@ -50,7 +42,7 @@ static void review_anon(struct flashvm_device *dev, struct folio *folio)
 	struct flashvm_fingerprint *print;
 
 	if (!folio_test_dirty(folio)) {
-		if (flashvm_rs_keeps_copies() && mem_cgroup_swap_full(folio))
+		if (flashvm_rs_keeps_copies() && stock_drops_copy(dev, folio))
 			flashvm_count(dev, FLASHVM_KEPT_AVOIDED_BYTES, folio_size(folio));
 		flashvm_rs_copy_ended(swp_offset(folio->swap), false);
 		return;
@@ -108,7 +100,8 @@ bool __flashvm_is_unchanged(struct folio *folio)
 	if (!print)
 		return false;
 
-	same = dev && (anon ? flashvm_rs_skips_unchanged() : flashvm_rs_keeps_copies()) &&
+	same = dev && flashvm_trusts_copies(dev) &&
+	       (anon ? flashvm_rs_skips_unchanged() : flashvm_rs_keeps_copies()) &&
 	       flashvm_fingerprint_matches(print, folio);
 	if (same)
 		flashvm_count(dev, anon ? FLASHVM_UNCHANGED_AVOIDED_BYTES :

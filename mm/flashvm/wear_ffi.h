@@ -17,7 +17,7 @@ struct flashvm_budget;
  * @priority: Reclaim's priority.
  * @requested: User space or hibernation asked for it.
  * @may_fail: No OOM kill follows if it frees nothing.
- * @file_pages: Those that it could take instead, or 0 for a cgroup's reclaim.
+ * @file_pages: Those that it could take instead.
  */
 struct flashvm_pressure {
 	u32 priority;
@@ -28,6 +28,7 @@ struct flashvm_pressure {
 
 u32 flashvm_rs_sampling_chance(struct flashvm_pressure pressure, bool zswap);
 void flashvm_rs_sampling_record(u32 dirty_pages, u32 clean_pages);
+void flashvm_rs_budget_record(u32 dirty_pages, u32 copied_pages);
 bool flashvm_rs_happens(u32 chance, u32 dice);
 
 /* How much room there is for copies, from the least to the most. */
@@ -42,7 +43,41 @@ bool flashvm_rs_keeps_copies(void);
 enum flashvm_slack flashvm_rs_slack(u64 used_slots, u64 limit, bool wary);
 bool flashvm_rs_watches_copy(u32 slot);
 void flashvm_rs_copy_ended(u32 slot, bool stale);
-bool flashvm_rs_crowds_swap(u64 free_slots, u64 cached_pages);
+
+/**
+ * struct flashvm_copy - the copy of an anonymous page that is in use
+ * @changed: The page is dirty, or is about to be.
+ * @fingerprinted: It has a fingerprint all the same.
+ * @room: Its device has room for the copy.
+ */
+struct flashvm_copy {
+	bool changed;
+	bool fingerprinted;
+	bool room;
+};
+
+enum flashvm_fate {
+	FLASHVM_FATE_STOCK,
+	FLASHVM_FATE_KEPT,
+	FLASHVM_FATE_FREED,
+};
+
+enum flashvm_fate flashvm_rs_copy_fate(struct flashvm_copy copy);
+
+/**
+ * struct flashvm_shelter - a cgroup, as reclaim finds it
+ * @cached_pages: Its pages in the swap cache, without those that have kept copies.
+ * @free_slots: The slots that the devices and its limits leave it.
+ * @passed_over: It is protected, or its swappiness forbids this reclaim to swap.
+ */
+struct flashvm_shelter {
+	u64 cached_pages;
+	u64 free_slots;
+	bool passed_over;
+};
+
+bool flashvm_rs_seeks_sheltered(struct flashvm_pressure pressure);
+bool flashvm_rs_is_sheltered(struct flashvm_shelter shelter);
 
 /**
  * struct flashvm_owner - the pages that one mapping, or shmem file, reads back in one way

@@ -6,7 +6,6 @@
 #ifndef _MM_FLASHVM_WEAR_HOOKS_H
 #define _MM_FLASHVM_WEAR_HOOKS_H
 
-extern bool flashvm_copies_kept;
 extern bool flashvm_fingerprints_taken;
 extern atomic_long_t flashvm_nr_shmem_copies;
 
@@ -16,27 +15,82 @@ extern atomic_long_t flashvm_nr_shmem_copies;
 #define flashvm_shmem_copies() \
 	(IS_ENABLED(CONFIG_FLASHVM) ? atomic_long_read(&flashvm_nr_shmem_copies) : 0)
 
-/* kept_copies.c */
+/* kept_accounts.c */
 
-bool __flashvm_keeps_copy(struct folio *folio, bool was_used);
-bool __flashvm_reclaims_without_slots(struct mem_cgroup *memcg);
+extern atomic_long_t flashvm_nr_kept[];
 
-static inline bool flashvm_keeps_copy(struct folio *folio, bool was_used)
+int __flashvm_claim_slot(struct folio *folio);
+void __flashvm_end_copy(struct swap_cluster_info *ci, struct folio *folio);
+void flashvm_move_copy(struct folio *old, struct folio *new);
+
+/* The slots of a device that hold kept copies. They are allocated, and count as free. */
+static inline long flashvm_kept_slots(int type)
 {
-	return flashvm_enabled() && __flashvm_keeps_copy(folio, was_used);
+	return IS_ENABLED(CONFIG_FLASHVM) ? atomic_long_read(&flashvm_nr_kept[type]) : 0;
 }
 
-static inline bool flashvm_reclaims_without_slots(struct mem_cgroup *memcg)
+static inline int flashvm_claim_slot(struct folio *folio)
 {
-	return IS_ENABLED(CONFIG_FLASHVM) &&
-	       (flashvm_enabled() || READ_ONCE(flashvm_copies_kept) || flashvm_shmem_copies()) &&
-	       __flashvm_reclaims_without_slots(memcg);
+	return flashvm_has_managed() ? __flashvm_claim_slot(folio) : 0;
+}
+
+static inline void flashvm_end_copy(struct swap_cluster_info *ci, struct folio *folio)
+{
+	if (flashvm_has_managed())
+		__flashvm_end_copy(ci, folio);
+}
+
+/* kept_copies.c */
+
+/**
+ * enum flashvm_use - what has just become known of a folio that is in the swap cache
+ * @FLASHVM_USE_READ: It was read back in order to be read.
+ * @FLASHVM_USE_WRITTEN: It was read back in order to be written.
+ * @FLASHVM_USE_UNKNOWN: It has been in memory for a while, and stays.
+ */
+enum flashvm_use {
+	FLASHVM_USE_READ,
+	FLASHVM_USE_WRITTEN,
+	FLASHVM_USE_UNKNOWN,
+};
+
+bool __flashvm_frees_slot(struct folio *folio, enum flashvm_use use, bool stock_frees);
+bool __flashvm_fault_frees_slot(struct folio *folio, struct vm_fault *vmf, bool exclusive,
+				bool stock_frees);
+bool __flashvm_make_room(void);
+
+static inline bool flashvm_frees_slot(struct folio *folio, enum flashvm_use use, bool stock_frees)
+{
+	return flashvm_enabled() ? __flashvm_frees_slot(folio, use, stock_frees) : stock_frees;
+}
+
+static inline bool flashvm_fault_frees_slot(struct folio *folio, struct vm_fault *vmf,
+					    bool exclusive, bool stock_frees)
+{
+	if (!flashvm_enabled() || !folio_test_swapcache(folio))
+		return stock_frees;
+	return __flashvm_fault_frees_slot(folio, vmf, exclusive, stock_frees);
+}
+
+static inline bool flashvm_make_room(void)
+{
+	return flashvm_has_managed() && __flashvm_make_room();
+}
+
+/* kept_trust.c */
+
+void __flashvm_io_failed(struct folio *folio);
+
+/* Not behind a flag: the device may be managed later. */
+static inline void flashvm_io_failed(struct folio *folio)
+{
+	if (IS_ENABLED(CONFIG_FLASHVM))
+		__flashvm_io_failed(folio);
 }
 
 /* unchanged.c */
 
 void __flashvm_anon_read(struct folio *folio, struct vm_fault *vmf);
-bool __flashvm_may_change_back(struct folio *folio);
 void __flashvm_review_copy(struct folio *folio, bool unchecked);
 bool __flashvm_is_unchanged(struct folio *folio);
 void __flashvm_forget_slot(struct folio *folio);
@@ -45,11 +99,6 @@ static inline void flashvm_anon_read(struct folio *folio, struct vm_fault *vmf)
 {
 	if (flashvm_enabled())
 		__flashvm_anon_read(folio, vmf);
-}
-
-static inline bool flashvm_may_change_back(struct folio *folio)
-{
-	return flashvm_enabled() && __flashvm_may_change_back(folio);
 }
 
 static inline void flashvm_review_copy(struct folio *folio, bool unchecked)
@@ -75,7 +124,6 @@ void __flashvm_shmem_read(struct folio *folio, struct address_space *mapping);
 bool __flashvm_keeps_shmem_copy(struct folio *folio);
 bool __flashvm_reuses_shmem_copy(struct folio *folio);
 void __flashvm_forget_shmem(struct folio *folio);
-void __flashvm_release_shmem_copies(bool all);
 
 static inline void flashvm_shmem_read(struct folio *folio, struct address_space *mapping)
 {
@@ -99,12 +147,6 @@ static inline void flashvm_forget_shmem(struct folio *folio)
 		__flashvm_forget_shmem(folio);
 }
 
-static inline void flashvm_release_shmem_copies(bool all)
-{
-	if (flashvm_shmem_copies())
-		__flashvm_release_shmem_copies(all);
-}
-
 /* sampler.c */
 
 /**
@@ -114,6 +156,8 @@ static inline void flashvm_release_shmem_copies(bool all)
  * @budget_chance: The same, by the wear budget.
  * @dirty: The pages so far that are going to be written.
  * @clean: The swap-backed ones that need no write.
+ * @copied: Those of them that are in use, and have a copy.
+ * @spared: The dirty ones that were passed over.
  */
 struct flashvm_sample {
 	bool on;
@@ -121,6 +165,8 @@ struct flashvm_sample {
 	u32 budget_chance;
 	u32 dirty;
 	u32 clean;
+	u32 copied;
+	u32 spared;
 };
 
 void __flashvm_sample_start(struct flashvm_sample *sample, struct flashvm_scan scan);
@@ -141,7 +187,7 @@ static inline bool flashvm_spares(struct flashvm_sample *sample, struct folio *f
 
 static inline void flashvm_sample_end(const struct flashvm_sample *sample)
 {
-	if (IS_ENABLED(CONFIG_FLASHVM) && (sample->dirty || sample->clean))
+	if (IS_ENABLED(CONFIG_FLASHVM) && (sample->dirty || sample->clean || sample->spared))
 		__flashvm_sample_end(sample);
 }
 

@@ -356,13 +356,7 @@ fn stock_takes_over_while_nearly_empty_groups_waste_memory() {
     let usage = |used_slots| Usage {
         used_slots,
         memory_pages: (10 * GROUP.slots()).into(),
-        discards: false,
     };
-    let with_discards = Usage {
-        discards: true,
-        ..usage(41)
-    };
-    assert!(!spread_over(41).yields(Order::SINGLE, with_discards));
     assert!(!spread_over(40).yields(Order::SINGLE, usage(40)));
 
     let allocator = spread_over(41);
@@ -378,7 +372,6 @@ fn stock_takes_over_while_large_folios_are_short_of_free_groups() {
     let usage = Usage {
         used_slots: 0,
         memory_pages: u64::MAX,
-        discards: true,
     };
     assert!(!spread_over(50).yields(large, usage));
     assert!(!spread_over(100).yields(large, usage));

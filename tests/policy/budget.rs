@@ -53,17 +53,21 @@ proptest! {
     #[test]
     fn reclaim_is_never_left_without_a_way_out(
         part in 0..=100u64, priority in 0..=12u32, requested: bool, usual in 0..=200u32,
-        file_pages in 0..2048u64, may_fail: bool
+        file_pages in 0..2048u64, may_fail: bool, copied in 0..=100u64
     ) {
         let restraint = Restraint(Share::new(part, 100));
         let pressure = Pressure { priority, requested, may_fail, file_pages };
+        let chance = restraint.chance(pressure, Share::new(copied, 100));
         let swappiness = restraint.swappiness(pressure, usual);
         prop_assert!(swappiness <= usual && (swappiness == 0) == (usual == 0));
-        let last_resort = priority == 0 || priority == 1 && file_pages < 1024;
-        if requested || last_resort && !may_fail || part == 0 {
-            prop_assert_eq!((restraint.chance(pressure), swappiness), (Share::NONE, usual));
+
+        let nothing_else = file_pages < 1024 && copied < 25;
+        if requested || priority == 0 && !may_fail || part == 0 || nothing_else {
+            prop_assert_eq!((chance, swappiness), (Share::NONE, usual));
+        } else if file_pages < 1024 {
+            prop_assert_eq!((chance, swappiness), (restraint.0, usual));
         } else {
-            prop_assert_eq!(restraint.chance(pressure), restraint.0);
+            prop_assert_eq!(chance, restraint.0);
             prop_assert!(swappiness <= 100 || part < 100);
         }
     }

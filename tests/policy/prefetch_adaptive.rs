@@ -219,6 +219,7 @@ fn what_a_process_paged_out_itself_is_not_brought_back() {
     let room = Room {
         spare: 1 << 20,
         total: 1 << 20,
+        free_slots: 1 << 20,
     };
     let mut adaptive = Adaptive::default();
     adaptive.tracker.paged_out(holdings);
@@ -251,7 +252,7 @@ proptest! {
                     ..miss(page, Holdings { swapped: swapped % 10_000, resident: 0 })
                 };
                 let mut asked = 0;
-                adaptive.fault(fault, Room { spare: total, total }, &mut |_| {
+                adaptive.fault(fault, Room { spare: total, total, free_slots: total }, &mut |_| {
                     asked += 1;
                     true
                 });

@@ -133,6 +133,7 @@ impl Machine {
         let room = Room {
             spare: self.spare,
             total: self.memory as u64,
+            free_slots: u64::MAX,
         };
         let (mut tally, mut clock, mut waited) = (Tally::default(), 0, 0);
 

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Page sampling, kept copies, and the gamble on unchanged pages.
+//! Page sampling, kept copies, unused prefetch, and the gamble on unchanged pages.
 
-use crate::policy::kept_copies::{crowds_swap, moves_changed_page, Slack, Staleness};
+use crate::policy::kept_copies::{moves_changed_page, Fate, PageCopy, Slack, Staleness};
+use crate::policy::prefetch::gauge::Room;
+use crate::policy::prefetch::shelter::{self, Shelter};
 use crate::policy::sampler::{Pressure, Sampling, WriteRate};
 use crate::policy::unchanged::{Owner, Payoff};
 use crate::policy::units::{Share, Slot};
@@ -98,10 +100,53 @@ fn where_every_page_is_dirty_none_is_skipped() {
 }
 
 #[test]
-fn reclaim_goes_on_in_a_full_swap_only_while_the_cache_has_pages() {
-    assert!(crowds_swap(0, 1000));
-    assert!(!crowds_swap(0, 3));
-    assert!(!crowds_swap(1000, 1000));
+fn a_copy_is_kept_where_it_may_save_a_write_and_has_room() {
+    let fates = |changed, fingerprinted, room| {
+        let copy = PageCopy {
+            changed,
+            fingerprinted,
+            room,
+        };
+        [true, false].map(|keep_copies| copy.fate(keep_copies))
+    };
+    assert_eq!(fates(false, false, true), [Fate::Kept, Fate::Stock]);
+    assert_eq!(fates(true, true, true), [Fate::Kept, Fate::Kept]);
+    assert_eq!(fates(true, false, true), [Fate::Freed, Fate::Stock]);
+    assert_eq!(fates(false, false, false), [Fate::Freed, Fate::Stock]);
+    assert_eq!(fates(true, true, false), [Fate::Freed, Fate::Stock]);
+}
+
+#[test]
+fn unused_prefetch_goes_first_where_it_is_passed_over_or_takes_the_last_slots() {
+    let sheltered = |cached_pages, free_slots, passed_over| {
+        let shelter = Shelter {
+            cached_pages,
+            free_slots,
+            passed_over,
+        };
+        shelter.is_sheltered()
+    };
+    assert!(sheltered(1000, 1 << 20, true) && sheltered(1000, 3000, false));
+    assert!(!sheltered(1000, 1 << 20, false) && !sheltered(3, 0, true));
+
+    // What a stream reads ahead is not dropped again.
+    for free_slots in [0, 100, 1000, 10_000, 100_000] {
+        let room = Room {
+            spare: 0,
+            total: 1 << 20,
+            free_slots,
+        };
+        assert!(!sheltered(room.affordable().into(), free_slots, false));
+    }
+
+    let sought = |priority, may_fail| {
+        shelter::is_sought(Pressure {
+            priority,
+            may_fail,
+            ..EASY
+        })
+    };
+    assert!(sought(0, false) && sought(9, false) && !sought(12, false) && !sought(0, true));
 }
 
 #[test]

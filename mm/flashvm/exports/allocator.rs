@@ -166,14 +166,12 @@ pub(crate) unsafe extern "C" fn flashvm_rs_allocator_yields(
     order: u32,
     used_slots: u64,
     memory_pages: u64,
-    discards: bool,
 ) -> bool {
     // SAFETY: The caller promises that it is live.
     let this = unsafe { DeviceAllocator::from_raw(allocator) };
     let usage = Usage {
         used_slots,
         memory_pages,
-        discards,
     };
     answer(this.policy.yields(Order::new(order), usage))
 }

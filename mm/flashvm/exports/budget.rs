@@ -7,9 +7,13 @@
 
 use crate::policy::{
     budget::{Budget, Restraint, Uptime},
+    sampler::WriteRate,
     units::Share,
 };
 use kernel::{bindings, prelude::*, sync::atomic::Atomic, types::ForeignOwnable};
+
+/// Of the swap-backed pages in use that reclaim comes across, how many have a copy.
+static COPIED: Atomic<u64> = Atomic::new(0);
 
 /// What C knows as `struct flashvm_budget`.
 type DeviceBudget = Budget<Atomic<u64>>;
@@ -100,12 +104,18 @@ pub(crate) unsafe extern "C" fn flashvm_rs_budget_spend(
 }
 
 #[export]
+pub(crate) extern "C" fn flashvm_rs_budget_record(dirty_pages: u32, copied_pages: u32) {
+    WriteRate(&COPIED).record(dirty_pages, copied_pages);
+}
+
+#[export]
 pub(crate) extern "C" fn flashvm_rs_budget_chance(
     restraint: u32,
     pressure: bindings::flashvm_pressure,
 ) -> u32 {
     let restraint = Restraint(Share::from_bits(restraint.into()));
-    restraint.chance(pressure.into()).to_bits()
+    let copied = WriteRate(&COPIED).clean();
+    restraint.chance(pressure.into(), copied).to_bits()
 }
 
 #[export]

@@ -51,8 +51,12 @@ impl From<bindings::flashvm_holdings> for Holdings {
 }
 
 impl From<bindings::flashvm_room> for Room {
-    fn from(bindings::flashvm_room { spare, total }: bindings::flashvm_room) -> Self {
-        Self { spare, total }
+    fn from(room: bindings::flashvm_room) -> Self {
+        Self {
+            spare: room.spare,
+            total: room.total,
+            free_slots: room.free_slots,
+        }
     }
 }
 

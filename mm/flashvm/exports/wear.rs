@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Entry points for `sampler.c`, `kept_copies.c`, `kept_shmem.c` and `unchanged.c`.
+//! Entry points for `sampler.c`, `kept_*.c`, `prefetch_drop.c` and `unchanged.c`.
 
 use super::wrong::answer;
 use crate::{
     policy::{
-        kept_copies::{self, Slack, Staleness},
+        kept_copies::{self, Fate, PageCopy, Slack, Staleness},
         management::Switch,
+        prefetch::shelter::{self, Shelter},
         sampler::{Pressure, WriteRate},
         unchanged::{Owner, Payoff},
         units::{Share, Slot},
@@ -94,8 +95,34 @@ pub(crate) extern "C" fn flashvm_rs_copy_ended(slot: u32, stale: bool) {
 }
 
 #[export]
-pub(crate) extern "C" fn flashvm_rs_crowds_swap(free_slots: u64, cached_pages: u64) -> bool {
-    answer(kept_copies::crowds_swap(free_slots, cached_pages))
+pub(crate) extern "C" fn flashvm_rs_copy_fate(
+    copy: bindings::flashvm_copy,
+) -> bindings::flashvm_fate {
+    let copy = PageCopy {
+        changed: copy.changed,
+        fingerprinted: copy.fingerprinted,
+        room: copy.room,
+    };
+    answer(match copy.fate(KEEP_COPIES.get() == Switch::On) {
+        Fate::Stock => bindings::flashvm_fate_FLASHVM_FATE_STOCK,
+        Fate::Kept => bindings::flashvm_fate_FLASHVM_FATE_KEPT,
+        Fate::Freed => bindings::flashvm_fate_FLASHVM_FATE_FREED,
+    })
+}
+
+#[export]
+pub(crate) extern "C" fn flashvm_rs_seeks_sheltered(pressure: bindings::flashvm_pressure) -> bool {
+    answer(shelter::is_sought(pressure.into()))
+}
+
+#[export]
+pub(crate) extern "C" fn flashvm_rs_is_sheltered(shelter: bindings::flashvm_shelter) -> bool {
+    let shelter = Shelter {
+        cached_pages: shelter.cached_pages,
+        free_slots: shelter.free_slots,
+        passed_over: shelter.passed_over,
+    };
+    answer(shelter.is_sheltered())
 }
 
 #[export]

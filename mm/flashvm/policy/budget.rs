@@ -3,8 +3,8 @@
 //! The wear budget: how many bytes a day swap may write to one device.
 //!
 //! The balance grows steadily, up to a week's worth. As it runs out, reclaim turns to pages that
-//! need no write. No write is ever refused, and one that the balance does not cover leaves no
-//! debt, which could make a machine thrash for days. It is counted instead.
+//! need no write, where there are any. No write is ever refused, and one that the balance does not
+//! cover leaves no debt, which could make a machine thrash for days. It is counted instead.
 
 use super::{sampler::Pressure, units::Share, word::Word, OutOfRange};
 
@@ -25,11 +25,12 @@ const SHORT_OF_FILE_PAGES: u32 = 3;
 /// With more than this, that search would take pressure off the file pages.
 const EVEN_SWAPPINESS: u32 = 100;
 
-/// This is kswapd's last pass. It gets here with a full page cache too, if that is in use.
-const LAST_BUT_ONE: u32 = 1;
-
-/// With fewer file pages than this, that pass has nothing else to take.
+/// Fewer file pages than this are no stand-in for dirty ones.
 const FEW_FILE_PAGES: u64 = 1024;
+
+/// Nor are pages with copies, if they are a smaller share of those that reclaim comes across. So a
+/// search for them scans four times as much at most.
+const FEW_COPIES: Share = Share::new(1, 4);
 
 /// Nanoseconds since boot, with the time spent asleep.
 #[derive(Clone, Copy, Debug)]
@@ -128,19 +129,26 @@ impl<W: Word> Budget<W> {
 pub(crate) struct Restraint(pub(crate) Share);
 
 impl Restraint {
-    /// The chance that a dirty page is passed over.
-    pub(crate) fn chance(self, pressure: Pressure) -> Share {
-        let only_writing_helps = pressure.priority < LAST_BUT_ONE
-            || pressure.priority == LAST_BUT_ONE && pressure.file_pages < FEW_FILE_PAGES;
-        if pressure.requested || only_writing_helps && !pressure.may_fail {
+    /// What is left of it for a reclaim that must not be held back.
+    fn under(self, pressure: Pressure) -> Share {
+        let last_resort = pressure.priority == 0 && !pressure.may_fail;
+        if pressure.requested || last_resort {
             return Share::NONE;
         }
         self.0
     }
 
+    /// The chance that a dirty page is passed over, if a share of those in use is `copied`.
+    pub(crate) fn chance(self, pressure: Pressure, copied: Share) -> Share {
+        if pressure.file_pages < FEW_FILE_PAGES && copied < FEW_COPIES {
+            return Share::NONE;
+        }
+        self.under(pressure)
+    }
+
     /// The swappiness to use in place of `usual`. It never becomes 0, which forbids swapping.
     pub(crate) fn swappiness(self, pressure: Pressure, usual: u32) -> u32 {
-        if self.chance(pressure) == Share::NONE {
+        if pressure.file_pages < FEW_FILE_PAGES || self.under(pressure) == Share::NONE {
             return usual;
         }
         if pressure.priority <= SHORT_OF_FILE_PAGES {

@@ -18,7 +18,7 @@ const RESERVE_SHIFT: u32 = 5;
 /// The least reserve: two of reclaim's usual batches.
 const LEAST_RESERVE: u64 = 128;
 
-/// With fewer free slots than this, MGLRU takes swap to be full.
+/// With fewer free slots than this, a batch may not find one for each page.
 const FEW_PAGES: u64 = 64;
 
 /// The copy in the first slot of each block of this size is watched.
@@ -51,7 +51,7 @@ impl<W: Word> Staleness<'_, W> {
     }
 }
 
-/// How much room a device, or a cgroup's limit, has for copies.
+/// How much room a device has for copies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Slack {
     /// Copies are given up.
@@ -77,12 +77,41 @@ impl Slack {
     }
 }
 
-/// Whether reclaim should go on although swap is as good as full.
-///
-/// A page that was prefetched, or that has a kept copy, takes both memory and a slot. Stock stops
-/// reclaiming anonymous pages once slots run out, although these need no other to be freed.
-pub(crate) fn crowds_swap(free_slots: u64, cached_pages: u64) -> bool {
-    free_slots < FEW_PAGES && cached_pages >= FEW_PAGES
+/// The copy of an anonymous page that is in use.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PageCopy {
+    /// The page is dirty, or is about to be.
+    pub(crate) changed: bool,
+    /// It has a fingerprint all the same, and so may turn out to have changed back.
+    pub(crate) fingerprinted: bool,
+    /// Its device has room for the copy.
+    pub(crate) room: bool,
+}
+
+/// What becomes of a copy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fate {
+    /// It stays and counts as used, or goes, as on stock.
+    Stock,
+    /// It stays, and its slot counts as free.
+    Kept,
+    Freed,
+}
+
+impl PageCopy {
+    /// With `keep_copies`, nothing is left to stock, whose own copies count as used.
+    pub(crate) fn fate(self, keep_copies: bool) -> Fate {
+        let useful = if self.changed {
+            self.fingerprinted
+        } else {
+            keep_copies
+        };
+        match (useful && self.room, keep_copies) {
+            (true, _) => Fate::Kept,
+            (false, true) => Fate::Freed,
+            (false, false) => Fate::Stock,
+        }
+    }
 }
 
 /// Whether a page whose kept copy is out of date gives up its slot for a new one.

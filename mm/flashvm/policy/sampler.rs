@@ -51,7 +51,7 @@ pub(crate) struct Pressure {
     pub(crate) requested: bool,
     /// No OOM kill follows if it frees nothing: it is for readahead, say, or for a large folio.
     pub(crate) may_fail: bool,
-    /// The file pages that it could take instead. Zero for a cgroup's reclaim.
+    /// The file pages that it could take instead.
     pub(crate) file_pages: u64,
 }
 
@@ -64,7 +64,7 @@ pub(crate) struct WriteRate<'a, W>(pub(crate) &'a W);
 
 impl<W: Word> WriteRate<'_, W> {
     /// The word holds the clean share, so that a new one promises no clean page.
-    fn clean(&self) -> Share {
+    pub(crate) fn clean(&self) -> Share {
         Share::from_bits(self.0.get())
     }
 

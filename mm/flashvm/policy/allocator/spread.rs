@@ -16,8 +16,6 @@ const IDLE_SLOTS_PER_PAGE: u64 = 4;
 pub(crate) struct Usage {
     pub(crate) used_slots: u64,
     pub(crate) memory_pages: u64,
-    /// With discards, stock too writes through free clusters first.
-    pub(crate) discards: bool,
 }
 
 /// CPUs update this without a lock.
@@ -67,7 +65,7 @@ impl<W: Word> Spread<W> {
 
         let slots = open.saturating_mul(self.group.slots().into());
         let idle = slots.saturating_sub(usage.used_slots);
-        !usage.discards && idle > usage.memory_pages.saturating_mul(IDLE_SLOTS_PER_PAGE)
+        idle > usage.memory_pages.saturating_mul(IDLE_SLOTS_PER_PAGE)
             || mixed && open > self.groups / 2
     }
 }

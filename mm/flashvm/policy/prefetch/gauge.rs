@@ -2,7 +2,7 @@
 
 //! How far ahead to read, from the device's latency, the room in memory and past accuracy.
 
-use super::{odds::CERTAIN, streams::Followed, Found, Ratio};
+use super::{odds::CERTAIN, shelter::SLOTS_PER_PAGE, streams::Followed, Found, Ratio};
 use crate::policy::units::{Micros, Moment};
 
 /// Reads start this many of the device's latencies before they are needed. Half of that lead is
@@ -40,12 +40,19 @@ pub(crate) struct Room {
     pub(crate) spare: u64,
     /// That, and what could be swapped out.
     pub(crate) total: u64,
+    /// The slots that are left for that.
+    pub(crate) free_slots: u64,
 }
 
 impl Room {
     /// The most pages that may lie read and not yet used.
+    ///
+    /// They stay well below what reclaim would drop to save slots.
     pub(crate) fn affordable(self) -> u32 {
-        (self.total >> MEMORY_SHARE_SHIFT).clamp(SHALLOW.into(), FAR.into()) as u32
+        let by_slots = self.free_slots.saturating_add(self.spare) / (2 * SLOTS_PER_PAGE);
+        (self.total >> MEMORY_SHARE_SHIFT)
+            .min(by_slots)
+            .clamp(SHALLOW.into(), FAR.into()) as u32
     }
 }
 

@@ -10,6 +10,7 @@ pub(crate) mod odds;
 pub(crate) mod paper;
 pub(crate) mod replay;
 pub(crate) mod resume;
+pub(crate) mod shelter;
 pub(crate) mod streams;
 pub(crate) mod tracker;
 

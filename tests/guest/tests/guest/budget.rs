@@ -88,6 +88,54 @@ fn it_is_overrun_before_anything_is_killed() -> Result<()> {
     Ok(())
 }
 
+/// What reclaim has scanned, and the bytes that it has written, for `action` on all `pages`.
+fn cost_of(guest: &Guest, pages: &Pages, action: Action) -> Result<(u64, u64)> {
+    let before = guest.vmstat()?;
+    let written = bytes_written(guest, || pages.repeat(2, &[action]))?;
+    let scanned = guest.vmstat()?.since(&before).get("pgscan_anon")?;
+    Ok((scanned, written))
+}
+
+#[test]
+fn it_holds_nothing_back_where_every_page_is_dirty() -> Result<()> {
+    for lru in [Lru::Classic, Lru::MultiGen] {
+        let guest = boot(lru)?;
+        Pages::leave_memory(&guest, 16)?;
+        let pages = Pages::written(&guest, Kind::Anonymous, 24 * MIB)?;
+        let (usual, _) = cost_of(&guest, &pages, Action::Write)?;
+        set_budget(&guest, 1)?;
+        let before = guest.flashvm_stats()?;
+        let (scanned, written) = cost_of(&guest, &pages, Action::Write)?;
+        let stats = guest.flashvm_stats()?.since(&before);
+        assert!(scanned < 2 * usual, "{lru:?}: {scanned} against {usual}");
+        assert!(stats.get("budget_deferred_bytes")? < written / 10);
+        pages.finish()?;
+        guest.shutdown()?;
+    }
+    Ok(())
+}
+
+#[test]
+fn pages_with_copies_go_in_place_of_dirty_ones() -> Result<()> {
+    let guest = boot(Lru::Classic)?;
+    guest.sysctl("vm.flashvm_sampling", 0)?;
+    Pages::leave_memory(&guest, 16)?;
+    let read = Pages::written(&guest, Kind::Anonymous, 24 * MIB)?;
+    let dirty = Pages::written(&guest, Kind::Anonymous, 4 * MIB)?;
+    read.repeat(2, &[Action::Check])?;
+
+    let written_with = |budget| {
+        set_budget(&guest, budget)?;
+        dirty.apply(Action::Write, dirty.all())?;
+        cost_of(&guest, &read, Action::Check).map(|(_, written)| written)
+    };
+    let (usual, held_back) = (written_with(0)?, written_with(1)?);
+    assert!(held_back < usual / 2, "{held_back} against {usual}");
+    read.finish()?;
+    dirty.finish()?;
+    guest.shutdown()
+}
+
 #[test]
 fn savings_allow_a_burst() -> Result<()> {
     let guest = boot(Lru::Classic)?;

@@ -6,7 +6,8 @@ use anyhow::{Context, Result};
 use flashvm_vm::{Bus, Disk, Guest, Swap};
 
 use crate::support::{
-    Action, KINDS, Kind, Lru, MIB, PAGE_BYTES, Pages, machine, swapping_guest, used_slots,
+    Action, KINDS, Kind, Lru, MIB, PAGE_BYTES, Pages, device_file, machine, read_number,
+    swapping_guest, used_slots, wait_until,
 };
 
 const DISK_MIB: u64 = 8;
@@ -18,6 +19,15 @@ fn read_back(guest: &Guest, kind: Kind, count: usize) -> Result<Pages<'_>> {
     pages.evict()?;
     pages.apply(Action::Check, pages.all())?;
     Ok(pages)
+}
+
+/// The last pages that were mapped ahead count as used for a moment.
+fn wait_until_settled(guest: &Guest) -> Result<()> {
+    wait_until("all is back in memory", || Ok(used_slots(guest)? == 0))
+}
+
+fn kept_slots(guest: &Guest) -> Result<usize> {
+    Ok(read_number(guest, &device_file(0, "kept_bytes"))? / PAGE_BYTES)
 }
 
 #[test]
@@ -53,15 +63,16 @@ fn fewer_are_kept_while_most_go_stale() -> Result<()> {
 
     let guest = swapping_guest(16)?;
     let pages = read_back(&guest, Kind::Anonymous, SLOTS * 7 / 8)?;
-    let used_after_a_round = |action| {
+    let kept_after_a_round = |action| {
         pages.apply(action, pages.all())?;
         pages.evict()?;
         pages.apply(Action::Check, pages.all())?;
-        used_slots(&guest)
+        wait_until_settled(&guest)?;
+        kept_slots(&guest)
     };
-    assert!(used_after_a_round(Action::Write)? < SLOTS * 3 / 4);
-    used_after_a_round(Action::Check)?;
-    assert_eq!(used_after_a_round(Action::Check)?, pages.all().len());
+    assert!(kept_after_a_round(Action::Write)? < SLOTS * 3 / 4);
+    kept_after_a_round(Action::Check)?;
+    assert_eq!(kept_after_a_round(Action::Check)?, pages.all().len());
     pages.finish()?;
     guest.shutdown()
 }
@@ -70,17 +81,11 @@ fn fewer_are_kept_while_most_go_stale() -> Result<()> {
 fn shmem_gives_its_slots_back() -> Result<()> {
     let guest = swapping_guest(DISK_MIB)?;
     let pages = read_back(&guest, Kind::Shmem, PAGES)?;
-    assert_eq!(used_slots(&guest)?, PAGES);
+    assert_eq!(kept_slots(&guest)?, PAGES);
     pages.apply(Action::Free, 0..PAGES / 2)?;
-    assert_eq!(used_slots(&guest)?, PAGES / 2);
+    assert_eq!(kept_slots(&guest)?, PAGES / 2);
     pages.finish()?;
-    assert_eq!(used_slots(&guest)?, 0);
-
-    let pages = read_back(&guest, Kind::Shmem, PAGES)?;
-    let cgroup = pages.enter_own_cgroup()?;
-    guest.write(format!("{cgroup}/memory.swap.max"), "1M")?;
-    assert_eq!(used_slots(&guest)?, 0);
-    pages.finish()?;
+    assert_eq!(kept_slots(&guest)?, 0);
 
     let pages = read_back(&guest, Kind::Shmem, PAGES)?;
     guest.swapoff(guest.disk(0))?;
@@ -115,9 +120,7 @@ fn a_growing_program_gets_the_slots(in_cgroup: bool) -> Result<()> {
             pages.apply(Action::Write, 0..KEPT)?;
             pages.evict()?;
             pages.apply(Action::Check, 0..KEPT)?;
-            // Under a swap limit, shmem keeps none.
-            let keeps = !in_cgroup || kind == Kind::Anonymous;
-            assert_eq!(used_slots(&guest)? > KEPT * 3 / 4, keeps, "{kind:?}");
+            assert!(kept_slots(&guest)? > KEPT * 3 / 4, "{kind:?}");
 
             let grown = pages.apply(Action::Write, KEPT..ALL);
             grown.with_context(|| format!("killed with {lru:?}, {kind:?}"))?;
@@ -145,24 +148,23 @@ fn they_make_way_for_a_hibernation_image() -> Result<()> {
     let guest = swapping_guest(DISK_MIB)?;
     for kind in KINDS {
         let pages = read_back(&guest, kind, PAGES)?;
-        assert_eq!(used_slots(&guest)?, PAGES);
+        wait_until_settled(&guest)?;
+        assert_eq!(kept_slots(&guest)?, PAGES);
         // Opening this prepares for hibernation, and closing it calls that off.
         guest.sh(": </dev/snapshot")?;
-        assert!(
-            used_slots(&guest)? <= DISK_MIB as usize * MIB / 2,
-            "{kind:?}"
-        );
+        assert_eq!(kept_slots(&guest)? + used_slots(&guest)?, 0, "{kind:?}");
         pages.evict()?;
         pages.finish()?;
     }
 
-    // However empty the device is, stock frees the slot of a page that comes back by a write.
+    // These are kept for their fingerprints.
     let pages = Pages::written(&guest, Kind::Anonymous, MIB)?;
     pages.evict()?;
     pages.apply(Action::Rewrite, pages.all())?;
-    assert_eq!(used_slots(&guest)?, MIB);
+    wait_until_settled(&guest)?;
+    assert_eq!(kept_slots(&guest)?, MIB);
     guest.sh(": </dev/snapshot")?;
-    assert_eq!(used_slots(&guest)?, 0);
+    assert_eq!(kept_slots(&guest)?, 0);
     pages.finish()?;
     guest.shutdown()
 }

@@ -68,13 +68,12 @@ fn without_memory_for_the_maps_it_swaps_the_stock_way() -> Result<()> {
     guest.shutdown()
 }
 
-#[test]
-fn scattered_survivors_do_not_fill_memory_with_tables() -> Result<()> {
+fn scattered_survivors_do_not_fill_memory_with_tables(swap: Swap) -> Result<()> {
     let guest = machine()?
         .memory_mib(96)
         .disk(Disk::new(Bus::Nvme, 4096))
         .boot()?;
-    guest.swapon(guest.disk(0), Swap::new())?;
+    guest.swapon(guest.disk(0), swap)?;
     let memory_kib: usize = guest
         .sh("awk '/MemTotal/ { print $2 }' /proc/meminfo")?
         .trim()
@@ -97,4 +96,14 @@ fn scattered_survivors_do_not_fill_memory_with_tables() -> Result<()> {
     );
     pages.exit()?;
     guest.shutdown()
+}
+
+#[test]
+fn tables_stay_few_without_discards() -> Result<()> {
+    scattered_survivors_do_not_fill_memory_with_tables(Swap::new())
+}
+
+#[test]
+fn tables_stay_few_with_discards() -> Result<()> {
+    scattered_survivors_do_not_fill_memory_with_tables(Swap::new().discard())
 }
