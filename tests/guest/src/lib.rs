@@ -81,6 +81,10 @@ pub enum Action {
     Activate,
     /// Locks pages in memory.
     Lock,
+    /// Locks the pages that are in memory, and the others as they come in.
+    LockOnFault,
+    /// Pins one run of pages for reading, as a driver would. The guest has room for one such pin.
+    Pin,
     /// Allows large folios.
     AllowLarge,
     /// Spreads pages over two NUMA nodes, in turn.
@@ -104,4 +108,6 @@ pub enum Request {
     Nodes,
     /// The pages that are mapped or in the swap cache.
     Resident,
+    /// The total and the free pages of swap, from `sysinfo`.
+    SwapSpace,
 }

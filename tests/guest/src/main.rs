@@ -2,14 +2,16 @@
 
 //! `flashvm-pages`, which runs in the guest and does as a test tells it.
 
+mod pin;
 mod region;
 
 use std::{io, iter};
 
 use anyhow::{Context, Result};
-use flashvm_guest_tests::Request;
+use flashvm_guest_tests::{PAGE_BYTES, Request};
 use nix::sys::mman::{MlockAllFlags, mlockall};
 use nix::sys::signal::{SigHandler, Signal, signal};
+use nix::sys::sysinfo::sysinfo;
 
 use crate::region::Region;
 
@@ -36,10 +38,17 @@ fn main() -> Result<()> {
             Request::Slots => region.slots(),
             Request::Nodes => region.nodes(),
             Request::Resident => region.resident(),
+            Request::SwapSpace => swap_space(),
         };
         answer(&numbers?)?;
     }
     Ok(())
+}
+
+fn swap_space() -> Result<Vec<usize>> {
+    let info = sysinfo()?;
+    let pages = [info.swap_total(), info.swap_free()].map(|bytes| bytes as usize / PAGE_BYTES);
+    Ok(pages.into())
 }
 
 fn answer(numbers: &[usize]) -> Result<()> {

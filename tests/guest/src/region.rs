@@ -16,6 +16,8 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::{ForkResult, fork};
 
+use crate::pin;
+
 const WORD_BYTES: usize = size_of::<u64>();
 
 const PAGEMAP_SWAPPED: u64 = 1 << 62;
@@ -92,6 +94,13 @@ impl Region {
                 // SAFETY: The range is mapped, and its contents stay as they are.
                 Errno::result(unsafe { libc::mlock(bytes.as_ptr().cast(), bytes.len()) })?;
             }
+            Action::LockOnFault => {
+                let bytes = self.bytes(run);
+                let (start, len) = (bytes.as_ptr().cast(), bytes.len());
+                // SAFETY: The range is mapped, and its contents stay as they are.
+                Errno::result(unsafe { libc::mlock2(start, len, libc::MLOCK_ONFAULT) })?;
+            }
+            Action::Pin => pin::until_exit(self.bytes(run))?,
             Action::AllowLarge => self.advise(run, libc::MADV_HUGEPAGE)?,
             Action::Interleave => {
                 let (bytes, nodes) = (self.bytes(run), 0b11_usize);

@@ -9,7 +9,7 @@ use flashvm_ssd::{Command, Fault};
 use flashvm_vm::{Bus, Signal, Swap};
 
 use crate::support::{
-    Action, KINDS, Kind, MIB, Pages, discard_status, flash, machine, ssd, wait_until,
+    Action, KINDS, Kind, MIB, Pages, discard_status, flash, machine, ssd, unplug, wait_until,
 };
 
 #[test]
@@ -69,13 +69,7 @@ fn only_those_with_pages_on_it_go_down_with_a_device() -> Result<()> {
         swapped.evict()?;
         let resident = Pages::written(&guest, Kind::Anonymous, MIB)?;
 
-        let device = guest.disk(0).replace("/dev/", "/sys/block/") + "/device";
-        let remove = if bus == Bus::Nvme {
-            "device/remove"
-        } else {
-            "delete"
-        };
-        guest.write(format!("{device}/{remove}"), "1")?;
+        unplug(&guest, bus)?;
 
         swapped.apply(Action::Free, 0..4 * MIB)?;
         wait_until("the engine has given up", || {

@@ -39,6 +39,16 @@ pub fn ssd(guest: &Guest) -> &Ssd {
     guest.ssd(0).expect("the disk is modelled")
 }
 
+/// Takes the first disk, which is on `bus`, away from the guest.
+pub fn unplug(guest: &Guest, bus: Bus) -> Result<()> {
+    let device = guest.disk(0).replace("/dev/", "/sys/block/") + "/device";
+    let remove = match bus {
+        Bus::Nvme => "device/remove",
+        _ => "delete",
+    };
+    guest.write(format!("{device}/{remove}"), "1")
+}
+
 /// The first swap area's transport and the reason for it, with a space between them.
 pub fn discard_status(guest: &Guest) -> Result<String> {
     let transport = read_device_file(guest, 0, "discard_transport")?;

@@ -3,8 +3,11 @@
 //! What the tests share.
 
 mod churn;
+mod compare;
+mod debian;
 mod flash;
 mod histogram;
+mod memory;
 mod pages;
 mod swapped;
 mod traffic;
@@ -17,9 +20,12 @@ use anyhow::{Context, Result, bail};
 use flashvm_vm::{Bus, Disk, Guest, Machine, Swap};
 
 pub use churn::{busy_cpus, swap_heavily};
-pub use flash::{discard_status, flash, flash_on_image, ssd, wait_until_trimmed};
+pub use compare::{Side, each_case, on_both_sides};
+pub use debian::Unpacked;
+pub use flash::{discard_status, flash, flash_on_image, ssd, unplug, wait_until_trimmed};
 pub use flashvm_guest_tests::{Action, Kind, PAGE_BYTES};
 pub use histogram::{Histogram, INACTIVE_ANON};
+pub use memory::{Cgroup, meminfo_pages, use_zswap};
 pub use pages::{PROGRAM, Pages};
 pub use swapped::Swapped;
 pub use traffic::{Traffic, settle};

@@ -8,10 +8,10 @@ use std::process::ExitStatus;
 
 use anyhow::{Context, Result, ensure};
 use flashvm_guest_tests::{Action, Kind, Mapping, Request};
-use flashvm_vm::{Command, Errno, Guest, Process, Signal, errno};
+use flashvm_vm::{Command, Guest, Process, Signal};
 use serde::Serialize;
 
-use super::{ROOT_CGROUP, Traffic, make_cgroup, settle, wait_until};
+use super::{Cgroup, ROOT_CGROUP, Traffic, make_cgroup, settle, wait_until};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_flashvm-pages");
 
@@ -66,6 +66,10 @@ impl<'guest> Pages<'guest> {
     pub fn enter_cgroup(&self, cgroup: &str) -> Result<()> {
         let pid = self.process.pid().to_string();
         self.guest.write(format!("{cgroup}/cgroup.procs"), pid)
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.process.is_running()
     }
 
     pub fn major_faults(&self) -> Result<usize> {
@@ -126,6 +130,11 @@ impl<'guest> Pages<'guest> {
         self.ask(&Request::Resident)
     }
 
+    /// See [`Request::SwapSpace`].
+    pub fn swap_space(&self) -> Result<Vec<usize>> {
+        self.ask(&Request::SwapSpace)
+    }
+
     /// Writes pages to swap in this order, and waits for the disk.
     pub fn page_out(&self, pages: impl IntoIterator<Item = usize>) -> Result<()> {
         self.apply(Action::PageOut, pages)?;
@@ -147,14 +156,7 @@ impl<'guest> Pages<'guest> {
     /// Like [`Self::evict`], without the process taking part.
     pub fn reclaim(&self) -> Result<()> {
         wait_until("the pages have left memory", || {
-            match self
-                .guest
-                .write("/sys/fs/cgroup/memory.reclaim", "1G swappiness=max")
-            {
-                // There was less to reclaim than that.
-                Err(error) if errno(&error) == Some(Errno::EAGAIN) => {}
-                other => other?,
-            }
+            Cgroup::root(self.guest).reclaim()?;
             Ok(self.resident()?.is_empty())
         })
     }
