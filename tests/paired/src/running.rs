@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A program in the guest, which may be killed or throttled at any moment.
+
+use std::os::unix::process::ExitStatusExt;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail, ensure};
+use flashvm_guest_tests::{Mapping, Request};
+use flashvm_vm::{Command, Guest, Process, Progress, Signal, Stream, sibling_binary};
+
+use crate::scenario::{Make, Program};
+
+pub const PAGES_PROGRAM: &str = "flashvm-pages";
+
+const POLL: Duration = Duration::from_millis(150);
+
+/// A program that has not answered in this time is stuck.
+const PATIENCE: Duration = Duration::from_secs(180);
+
+/// Why a program did not get through its work.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fate {
+    Killed,
+    /// It sleeps for a `high` limit that reclaim cannot meet, which has no end.
+    Throttled,
+}
+
+pub struct Running<'guest> {
+    guest: &'guest Guest,
+    process: Process<'guest>,
+}
+
+impl<'guest> Running<'guest> {
+    /// Returns once it has started, and has touched none of its pages.
+    pub fn start(guest: &'guest Guest, program: Program) -> Result<Self> {
+        let (command, kind) = match program.make {
+            Make::Pages(kind) => (Command::new(sibling_binary(PAGES_PROGRAM)?), Some(kind)),
+            Make::Perl => {
+                let perl = Command::new("perl").args(["-e", include_str!("table.pl")]);
+                (perl, None)
+            }
+        };
+        let pages = program.pages;
+        let mapping = kind.map(|kind| Mapping { kind, pages });
+        let process = guest.spawn(command)?;
+        process.write_line(&serde_json::to_string(&mapping)?)?;
+        process.read_line()?;
+        Ok(Self { guest, process })
+    }
+
+    pub fn pid(&self) -> u32 {
+        self.process.pid()
+    }
+
+    pub fn send(&self, request: &Request) -> Result<()> {
+        // It may be dead, which `answer` finds out.
+        let _ = self.process.write_line(&serde_json::to_string(request)?);
+        Ok(())
+    }
+
+    /// Waits for the answer. Any end but a kill is an error, and so is a wrong page.
+    pub fn answer(&self, is_over_high: impl Fn() -> Result<bool>) -> Result<Option<Fate>> {
+        let start = Instant::now();
+        let mut errors = String::new();
+        let (mut last_stat, mut still) = (None, 0);
+        loop {
+            match self.process.progress(POLL)? {
+                Progress::Printed(Stream::Stdout, bytes) if bytes.ends_with(b"\n") => {
+                    return Ok(None);
+                }
+                Progress::Printed(Stream::Stdout, _) => {}
+                Progress::Printed(Stream::Stderr, bytes) => {
+                    errors += &String::from_utf8_lossy(&bytes);
+                }
+                Progress::Exited(status) => {
+                    // A parent that has lost its child names the signal.
+                    if status.signal() == Some(Signal::SIGKILL as i32) || errors.contains("SIGKILL")
+                    {
+                        return Ok(Some(Fate::Killed));
+                    }
+                    bail!("a program failed ({status}): {}", errors.trim_end());
+                }
+                Progress::Quiet => {
+                    ensure!(start.elapsed() < PATIENCE, "a program is stuck");
+                    // This has its faults and its time on the CPU.
+                    let stat = match is_over_high()? {
+                        true => self.guest.read(format!("/proc/{}/stat", self.pid())).ok(),
+                        false => None,
+                    };
+                    still = if stat.is_some() && stat == last_stat {
+                        still + 1
+                    } else {
+                        0
+                    };
+                    if still == 2 {
+                        return Ok(Some(Fate::Throttled));
+                    }
+                    last_stat = stat;
+                }
+            }
+        }
+    }
+
+    /// Returns once its memory is free.
+    pub fn end(self) -> Result<()> {
+        self.process.kill().map(drop)
+    }
+}
