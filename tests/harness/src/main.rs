@@ -58,6 +58,8 @@ enum Step {
     KernelClippy,
     /// The tests that boot guests, KUnit among them
     Guest,
+    /// A few scenarios of scripts/paired
+    Paired,
     /// A minute of scripts/torture
     Torture,
     /// The kernel's selftests and stress-ng, with FlashVM on and off (--full)
@@ -89,6 +91,7 @@ impl Step {
             Self::Checkpatch => lints::checkpatch(),
             Self::KernelClippy => kernel_clippy::run(),
             Self::Guest => cargo_tests::guest(),
+            Self::Paired => paired(),
             Self::Torture => torture(),
             Self::Outside => cargo_tests::outside(),
             Self::Debug => cargo_tests::debug(),
@@ -98,6 +101,11 @@ impl Step {
             Self::KunitPy => full::kunit_py(),
         }
     }
+}
+
+fn paired() -> Result<Tally> {
+    let mut paired = Command::new(env::current_exe()?.with_file_name("flashvm-paired"));
+    Tally::of_command("paired", paired.args(["--seed=1", "--count=10"]))
 }
 
 fn torture() -> Result<Tally> {

@@ -101,10 +101,20 @@ fn a_failed_read_ends_the_trust() -> Result<()> {
 
 #[test]
 fn so_does_a_device_that_has_gone() -> Result<()> {
-    each_case([Bus::Nvme, Bus::Scsi], |bus| {
+    flashvm_kbuild::packages::ensure(&["dmsetup"])?;
+    let cases = [(Bus::Nvme, false), (Bus::Scsi, false), (Bus::Scsi, true)];
+    each_case(cases, |(bus, mapped)| {
         let (ours, stock) = on_and_off(|machine| {
             let guest = machine.disk(flash(bus, DISK_MIB)?).boot()?;
-            guest.swapon(guest.disk(0), Swap::new())?;
+            let mut area = guest.disk(0);
+            if mapped {
+                let table = format!("0 {} linear {area} 0", DISK_MIB << 11);
+                guest.sh(format!(
+                    "dmsetup create --noudevsync swap --table '{table}'"
+                ))?;
+                area = "/dev/dm-0";
+            }
+            guest.swapon(area, Swap::new())?;
             let (programs, idle) = read_back(&guest)?;
             unplug(&guest, bus)?;
             let outcome = all_stay_through_reclaim(&guest, programs);
