@@ -26,6 +26,8 @@ mod progress;
 mod report;
 mod results;
 mod rounds;
+#[cfg(test)]
+mod samples;
 mod search;
 mod section;
 mod selection;
