@@ -55,6 +55,10 @@ impl Counters {
         self.get("written_bytes")
     }
 
+    pub fn overrun_bytes(&self) -> u64 {
+        self.get("budget_overrun_bytes")
+    }
+
     /// The writes that the stock kernel would have made besides.
     pub fn avoided_bytes(&self) -> u64 {
         let savings = (self.0.iter()).filter(|(name, _)| name.ends_with("_avoided_bytes"));
@@ -121,6 +125,10 @@ pub fn page_bytes() -> Result<u64> {
 
 pub fn release() -> Result<String> {
     read(sysctl_path("kernel.osrelease"))
+}
+
+pub fn boot_id() -> Result<String> {
+    read(sysctl_path("kernel.random.boot_id"))
 }
 
 pub fn has_flashvm() -> bool {

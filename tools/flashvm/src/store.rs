@@ -2,10 +2,11 @@
 
 //! Files that are replaced atomically, and state that carries a format version.
 
+use std::fmt;
 use std::fs::{self, File, Permissions};
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde::de::DeserializeOwned;
@@ -26,6 +27,20 @@ struct Versioned<'a, T> {
     state: &'a T,
 }
 
+/// The error of a file that no release can read.
+#[derive(Debug)]
+pub struct Damaged(PathBuf);
+
+impl fmt::Display for Damaged {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = self.0.display();
+        write!(
+            f,
+            "{name} is damaged; mend it, or move it away to start afresh"
+        )
+    }
+}
+
 /// State in a JSON file. No file is the default state.
 pub trait Stored: Default + PartialEq + Serialize + DeserializeOwned {
     const PATH: &str;
@@ -40,12 +55,12 @@ pub trait Stored: Default + PartialEq + Serialize + DeserializeOwned {
     }
 }
 
-fn load<T: Stored>(path: &Path) -> Result<T> {
+pub fn load<T: Stored>(path: &Path) -> Result<T> {
     let Some(bytes) = read(path)? else {
         return Ok(T::default());
     };
     let name = path.display();
-    let damaged = || format!("{name} is damaged; mend it, or move it away to start afresh");
+    let damaged = || Damaged(path.into());
     let Header { format } = serde_json::from_slice(&bytes).with_context(damaged)?;
     ensure!(
         format == FORMAT,
@@ -54,7 +69,7 @@ fn load<T: Stored>(path: &Path) -> Result<T> {
     serde_json::from_slice(&bytes).with_context(damaged)
 }
 
-fn save<T: Stored>(path: &Path, state: &T) -> Result<()> {
+pub fn save<T: Stored>(path: &Path, state: &T) -> Result<()> {
     if load::<T>(path)? == *state {
         return Ok(());
     }

@@ -28,6 +28,7 @@ struct Entry {
     path: String,
     size_bytes: u64,
     used_bytes: u64,
+    kept_bytes: Option<u64>,
     priority: i32,
     managed: bool,
     reason: String,
@@ -48,6 +49,7 @@ impl Entry {
         Self {
             size_bytes: area.size_bytes,
             used_bytes: area.used_bytes,
+            kept_bytes: folder.and_then(|it| kernel::read_number(it.dir.join("kept_bytes")).ok()),
             priority: area.priority,
             managed: area.is_managed(),
             reason: folder.map_or(no_folder, |folder| &folder.reason).into(),
@@ -107,6 +109,8 @@ fn example() -> Report {
         ..Default::default()
     };
     let areas = [area("/dev/sda", Some(folder)), area(r#"/a"b\c"#, None)];
+    let mut areas = areas.map(|area| Entry::new(area, true));
+    areas[0].kept_bytes = Some(5 << 20);
     Report {
         kernel: "7.3.0".into(),
         available: true,
@@ -114,6 +118,6 @@ fn example() -> Report {
         page_bytes: 16384,
         avoided_bytes: counters.avoided_bytes(),
         counters,
-        areas: areas.map(|area| Entry::new(area, true)).into(),
+        areas: areas.into(),
     }
 }

@@ -8,13 +8,14 @@ use super::{Entry, Report};
 
 type Gauge = (&'static str, &'static str, fn(&Entry) -> Option<u64>);
 
-const AREA_GAUGES: [Gauge; 5] = [
+const AREA_GAUGES: [Gauge; 6] = [
     ("managed", "Whether FlashVM acts on the area.", |it| {
         Some(it.managed.into())
     }),
     ("size_bytes", "The area's size.", |it| Some(it.size_bytes)),
-    ("used_bytes", "The space in use, with kept copies.", |it| {
-        Some(it.used_bytes)
+    ("used_bytes", "The space in use.", |it| Some(it.used_bytes)),
+    ("kept_bytes", "Kept copies, which count as free.", |it| {
+        it.kept_bytes
     }),
     ("budget_bytes_per_day", "The wear budget.", |it| {
         it.budget_bytes_per_day
@@ -138,6 +139,7 @@ flashvm_area_managed{path="/a\"b\\c"} 0
 "#;
         assert!(text.contains(family), "{text}");
         assert!(text.contains("_total counter\nflashvm_avoided_bytes_total 1048576\n"));
+        assert!(text.contains("gauge\nflashvm_area_kept_bytes{path=\"/dev/sda\"} 5242880\n#"));
         assert!(!text.contains("budget"));
     }
 }

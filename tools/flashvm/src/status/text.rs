@@ -6,6 +6,7 @@ use super::{Entry, Report};
 use crate::kernel::Counters;
 use crate::output::{field, percent};
 use crate::size::show;
+use crate::wear;
 
 pub fn render(report: &Report) -> String {
     let state = match (report.available, report.enabled) {
@@ -36,16 +37,17 @@ fn area(entry: &Entry, page_bytes: u64) -> String {
         "Used",
         format!("{used} of {size}, priority {}", entry.priority),
     );
+    if let Some(kept @ 1..) = entry.kept_bytes {
+        let copies = "of copies of pages in memory, which count as free";
+        text += &field("Kept", format!("{} {copies}", show(kept)));
+    }
     let managed = if entry.managed { "yes" } else { "no" };
     text += &field("Managed", format!("{managed}: {}", explain(&entry.reason)));
     if let (Some(transport), Some(reason)) = (&entry.discard_transport, &entry.discard_reason) {
         text += &field("Transport", format!("{transport}: {}", explain(reason)));
     }
     if let (Some(budget), Some(left)) = (entry.budget_bytes_per_day, entry.budget_left_bytes) {
-        text += &field(
-            "Budget",
-            format!("{} a day, {} left", show(budget), show(left)),
-        );
+        text += &field("Budget", wear::budget(budget, left, &entry.counters));
     }
     if entry.managed || entry.counters.written_bytes() > 0 {
         text += &work(&entry.counters, page_bytes);
@@ -103,6 +105,7 @@ fn explain(reason: &str) -> &str {
         "passthrough-off" => "vm.flashvm_passthrough is 0",
         "shared-disk" => "passthrough would hold up the disk's other users",
         "queued-trim" => "the drive queues its TRIM, which passthrough would not",
+        "trim-quirk" => "the drive is on libata's list of TRIM faults",
         "one-range" => "the disk takes no lists of ranges",
         "passthrough-failed" => "a passthrough command has failed",
         "engine-off" => "vm.flashvm_discard is 0",
@@ -121,6 +124,7 @@ mod tests {
         let text = super::render(&crate::status::example());
         for part in [
             "Saved       1.0 MiB, about 25% of",
+            "Kept        5.0 MiB of copies",
             "Prefetched  2.0 MiB, of which 75%",
             "Transport   ata-trim: discards go as TRIM",
             "Managed     no: memory was too short",

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use jiff::civil::Date;
-use jiff::{Timestamp, ToSpan, Zoned};
+use jiff::{SignedDuration, Timestamp, ToSpan, Zoned};
 use serde::{Deserialize, Serialize};
 
 use crate::area::{Area, Folder};
@@ -16,7 +16,6 @@ use crate::store::Stored;
 const DAY_SECONDS: u64 = 24 * 60 * 60;
 const DAYS_KEPT: usize = 400;
 const DAYS_IN_MEAN: i64 = 30;
-const LEAST_SECONDS_IN_MEAN: i64 = 60 * 60;
 /// The kernel refuses a larger balance.
 const DAYS_SAVED: u64 = 7;
 
@@ -38,7 +37,7 @@ impl Reading {
             }
         }
         Ok(Self {
-            boot_id: kernel::read(kernel::sysctl_path("kernel.random.boot_id"))?,
+            boot_id: kernel::boot_id()?,
             system_bytes,
             areas,
         })
@@ -51,6 +50,9 @@ pub struct History {
     /// How much of that boot's writing has been dealt with.
     system_bytes: u64,
     pub areas: BTreeMap<String, Log>,
+    /// The endurance that the owner has given each drive, by its `id`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub ratings: BTreeMap<String, u64>,
 }
 
 impl Stored for History {
@@ -72,6 +74,9 @@ pub struct Log {
 struct Mark {
     activation: u64,
     written_bytes: u64,
+    /// The overrun when the budget was last changed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    old_overrun_bytes: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -138,6 +143,13 @@ impl History {
         let (id, _) = self.areas.iter().find(|(_, log)| is_it(log))?;
         (self.boot_id == boot_id).then_some(id)
     }
+
+    /// By how much an active area has exceeded the budget that it has now.
+    pub fn overrun_bytes(&self, boot_id: &str, folder: &Folder) -> u64 {
+        let mark = (self.id_of(boot_id, folder)).and_then(|id| self.areas[id].mark);
+        let old = mark.and_then(|mark| mark.old_overrun_bytes).unwrap_or(0);
+        folder.counters.overrun_bytes().saturating_sub(old)
+    }
 }
 
 impl Log {
@@ -147,9 +159,15 @@ impl Log {
         let new = written_bytes.saturating_sub(self.mark.map_or(0, |it| it.written_bytes));
         self.add(new, now.date());
         self.path.clone_from(&folder.path);
+        let is_changed = |old: Balance| old.bytes_per_day != folder.budget_bytes_per_day;
+        let old_overrun_bytes = self.mark.and_then(|mark| match self.balance {
+            Some(old) if is_changed(old) => Some(folder.counters.overrun_bytes()),
+            _ => mark.old_overrun_bytes,
+        });
         self.mark = Some(Mark {
             activation: folder.activation,
             written_bytes,
+            old_overrun_bytes,
         });
 
         let actual = Balance {
@@ -191,6 +209,11 @@ impl Log {
             .collect()
     }
 
+    /// Less than that gives no daily rate.
+    pub fn has_a_day(&self, now: &Zoned) -> bool {
+        now.timestamp().duration_since(self.since) >= SignedDuration::from_hours(24)
+    }
+
     pub fn mean_bytes_per_day(&self, now: &Zoned) -> u64 {
         let days = self.last_days(DAYS_IN_MEAN, now);
         let sum = (days.iter()).fold(0, |sum, (_, bytes)| bytes.saturating_add(sum));
@@ -198,7 +221,7 @@ impl Log {
             (days.first()).and_then(|(day, _)| day.to_zoned(now.time_zone().clone()).ok());
         let start = midnight.map_or(self.since, |it| it.timestamp().max(self.since));
         let seconds = now.timestamp().duration_since(start).as_secs();
-        let seconds = u128::from(seconds.max(LEAST_SECONDS_IN_MEAN).unsigned_abs());
+        let seconds = u128::from(u64::try_from(seconds).unwrap_or(0).max(DAY_SECONDS));
         u64::try_from(u128::from(sum) * u128::from(DAY_SECONDS) / seconds).unwrap_or(u64::MAX)
     }
 }

@@ -2,6 +2,7 @@
 
 //! `flashvm wear`.
 
+mod drive;
 mod history;
 mod life;
 mod smart;
@@ -10,17 +11,19 @@ mod text;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::Zoned;
 use jiff::civil::Date;
 use serde::Serialize;
 
 use crate::area::{Area, Folder, same_file};
-use crate::store::Stored;
+use crate::store::{self, Stored};
 use crate::{cli, kernel, output};
+use drive::Drive;
 pub use history::{Balance, History, Reading};
 use life::{Life, Usage};
 use smart::Smart;
+pub use text::budget;
 
 #[derive(Serialize)]
 struct Report {
@@ -39,9 +42,11 @@ struct Entry {
     budget_left_bytes: Option<u64>,
     life: Option<Life>,
     #[serde(skip)]
+    has_a_day: bool,
+    #[serde(skip)]
     folder: Option<Folder>,
     #[serde(skip)]
-    disk: Option<String>,
+    drive: Result<Drive>,
     #[serde(skip)]
     smart: Result<Smart>,
 }
@@ -53,7 +58,7 @@ pub fn run(args: &cli::Wear) -> Result<()> {
         output::warn(format_args!("{missing}; nothing is counted meanwhile"));
     }
     let mut areas = entries(&mut history, args.days)?;
-    let usage = usage_by_disk(&areas);
+    let usages = Vec::from_iter(areas.iter().filter_map(Entry::usage_of_drive));
     if let Some(path) = &args.area {
         areas.retain(|it| same_file(Path::new(&it.path), path) || Path::new(&it.id) == path);
         ensure!(
@@ -62,14 +67,32 @@ pub fn run(args: &cli::Wear) -> Result<()> {
             path.display()
         );
     }
+    let mut rating_without_drive = None;
+    if let Some(rating) = args.endurance {
+        let kept = match rated_drive(&areas)? {
+            Ok(drive) => {
+                history.ratings.insert(drive.id.clone(), rating);
+                keep(drive, rating)
+            }
+            Err(unknown) => {
+                rating_without_drive = Some(rating);
+                Err(anyhow!("{unknown:#}"))
+            }
+        };
+        if let Err(error) = kept {
+            output::warn(format_args!("the rating is not kept: {error:#}"));
+        }
+    }
     for entry in &mut areas {
-        let mut swap = entry.usage();
-        if let Some(disk) = &entry.disk {
-            entry.smart = Smart::of(disk);
-            swap = usage[disk];
+        let (mut rating, mut swap) = (rating_without_drive, entry.usage());
+        if let Ok(drive) = &entry.drive {
+            entry.smart = Smart::of(&drive.device);
+            rating = history.ratings.get(&drive.id).copied();
+            let sharers = usages.iter().filter(|(other, _)| other.is(drive));
+            swap = (sharers.map(|it| it.1).reduce(Usage::and)).unwrap_or(swap);
         }
         let smart = entry.smart.as_ref().copied().unwrap_or_default();
-        entry.life = Life::estimate(args.endurance, smart, swap);
+        entry.life = Life::estimate(rating, smart, swap);
     }
     match args.json {
         true => output::print_json(&Report { areas }),
@@ -92,7 +115,9 @@ fn entries(history: &mut History, days: u16) -> Result<Vec<Entry>> {
     let entries = history.areas.iter().map(|(id, log)| {
         let folder = folders.get(id);
         let budgeted = folder.filter(|folder| folder.budget_bytes_per_day > 0);
-        let disk = folder.context("the area is not active").and_then(only_disk);
+        let drive = (folder.context("the area is not active"))
+            .and_then(|folder| Drive::under(&Area::choose(Some(Path::new(&folder.path)))?));
+        let smart = drive.as_ref().map(|_| Smart::default());
         Entry {
             id: id.clone(),
             path: log.path.clone(),
@@ -103,39 +128,54 @@ fn entries(history: &mut History, days: u16) -> Result<Vec<Entry>> {
             budget_bytes_per_day: budgeted.map(|folder| folder.budget_bytes_per_day),
             budget_left_bytes: budgeted.map(|folder| folder.budget_left_bytes),
             life: None,
+            has_a_day: log.has_a_day(&now),
             folder: folder.cloned(),
-            disk: disk.as_ref().ok().cloned(),
-            smart: disk.map(|_| Smart::default()),
+            smart: smart.map_err(|error| anyhow!("{error:#}")),
+            drive,
         }
     });
     Ok(entries.collect())
 }
 
-fn only_disk(folder: &Folder) -> Result<String> {
-    let stack = Area::choose(Some(Path::new(&folder.path)))?.stack()?;
-    match stack.as_ref().map(|stack| stack.disks()).as_deref() {
-        Some([disk]) => Ok(disk.kname.clone()),
-        _ => Err(anyhow!("the area is not on a single drive")),
+/// The drive that `--endurance` is for, or why that of a lone area that is off is unknown.
+fn rated_drive(entries: &[Entry]) -> Result<&Result<Drive>> {
+    let active = entries.iter().filter(|it| it.active || entries.len() == 1);
+    let active = Vec::from_iter(active);
+    let same = |a: &Entry, b: &Entry| matches!((&a.drive, &b.drive), (Ok(a), Ok(b)) if a.is(b));
+    match &active[..] {
+        [] if entries.is_empty() => bail!("no swap area is active on a drive to rate"),
+        [first, rest @ ..] if rest.iter().all(|other| same(first, other)) => match &first.drive {
+            Err(error) if first.active => bail!("a rating is for one drive, and {error:#}"),
+            drive => Ok(drive),
+        },
+        _ => {
+            let paths = Vec::from_iter(entries.iter().map(|it| it.path.as_str()));
+            bail!(
+                "a rating is for one drive: name one of {}",
+                paths.join(", ")
+            )
+        }
     }
 }
 
-fn usage_by_disk(entries: &[Entry]) -> BTreeMap<String, Usage> {
-    let mut disks = BTreeMap::<_, Usage>::new();
-    for entry in entries {
-        if let Some(disk) = &entry.disk {
-            let sum = disks.entry(disk.clone()).or_default();
-            sum.total_bytes = sum.total_bytes.saturating_add(entry.total_bytes);
-            sum.bytes_per_day = sum.bytes_per_day.saturating_add(entry.mean_bytes_per_day);
-        }
-    }
-    disks
+fn keep(drive: &Drive, rating: u64) -> Result<()> {
+    kernel::require_root("for that")?;
+    let _lock = store::lock()?;
+    let mut history = History::load()?;
+    history.ratings.insert(drive.id.clone(), rating);
+    history.save()
 }
 
 impl Entry {
     fn usage(&self) -> Usage {
+        let is_counted = self.folder.as_ref().is_none_or(|folder| folder.managed);
         Usage {
             total_bytes: self.total_bytes,
-            bytes_per_day: self.mean_bytes_per_day,
+            bytes_per_day: (self.has_a_day && is_counted).then_some(self.mean_bytes_per_day),
         }
+    }
+
+    fn usage_of_drive(&self) -> Option<(Drive, Usage)> {
+        Some((self.drive.as_ref().ok()?.clone(), self.usage()))
     }
 }

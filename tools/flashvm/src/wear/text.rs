@@ -5,7 +5,7 @@
 use super::Entry;
 use super::life::{Life, Source};
 use super::smart::Smart;
-use crate::area::Folder;
+use crate::kernel::Counters;
 use crate::output::{field, quoted};
 use crate::size::show;
 
@@ -34,29 +34,34 @@ fn area(entry: &Entry) -> String {
         text += &field(&day.to_string(), row.trim_end());
     }
     let (mean, total) = (show(entry.mean_bytes_per_day), show(entry.total_bytes));
-    text += &field("Written", format!("{mean} a day lately, {total} in all"));
+    text += &match entry.has_a_day {
+        true => field("Written", format!("{mean} a day lately, {total} in all")),
+        false => field("Written", format!("{total} in all")),
+    };
     if let Some(folder) = &entry.folder {
-        text += &field("Budget", budget(folder));
+        let path = quoted(&folder.path);
+        let none = format!("none: set one with `flashvm set {path} --budget SIZE`");
+        let line = (entry.budget_bytes_per_day)
+            .map(|per_day| budget(per_day, folder.budget_left_bytes, &folder.counters));
+        text += &field("Budget", line.unwrap_or(none));
     }
     text += &match &entry.smart {
         Ok(smart) => field("SMART", drive(smart)),
         Err(error) => field("SMART", format!("none: {error:#}")),
     };
-    let unknown = "unknown: give the drive's rating, as in --endurance 600TB";
+    let unknown = match entry.drive {
+        Ok(_) => "unknown: give the drive's rating, as in --endurance 600TB",
+        Err(_) => "unknown",
+    };
     text + &field("Life left", entry.life.map_or(unknown.into(), life))
 }
 
-fn budget(folder: &Folder) -> String {
-    if folder.budget_bytes_per_day == 0 {
-        let path = quoted(&folder.path);
-        return format!("none: set one with `flashvm set {path} --budget SIZE`");
+pub fn budget(bytes_per_day: u64, left_bytes: u64, counters: &Counters) -> String {
+    let line = format!("{} a day, {} left", show(bytes_per_day), show(left_bytes));
+    match counters.overrun_bytes() {
+        0 => line,
+        bytes => format!("{line}, exceeded by {} since swapon", show(bytes)),
     }
-    format!(
-        "{} a day, {} left, exceeded by {} since swapon",
-        show(folder.budget_bytes_per_day),
-        show(folder.budget_left_bytes),
-        show(folder.counters.get("budget_overrun_bytes"))
-    )
 }
 
 fn drive(smart: &Smart) -> String {
@@ -66,15 +71,34 @@ fn drive(smart: &Smart) -> String {
 }
 
 fn life(life: Life) -> String {
-    let time = match life.left_days {
-        None => "which swap is not using up".into(),
-        Some(days @ ..730) => format!("or {days} days of swap alone"),
-        Some(days @ ..36_500) => format!("or {:.1} years of swap alone", days as f64 / 365.25),
-        Some(_) => "or over 100 years of swap alone".into(),
-    };
     let source = match life.source {
         Source::Rating => "the rating",
         Source::Smart => "SMART",
     };
-    format!("{} by {source}, {time}", show(life.left_bytes))
+    if life.left_bytes == 0 {
+        return format!("none by {source}");
+    }
+    let time = match life.left_days {
+        None if life.swap_is_idle => ", which swap is not using up".into(),
+        None => "; a time needs a whole day's record of swap's writes".into(),
+        Some(0) => ", or less than a day of swap alone".into(),
+        Some(1) => ", or a day of swap alone".into(),
+        Some(days @ ..730) => format!(", or {days} days of swap alone"),
+        Some(days @ ..36_500) => format!(", or {:.0} years of swap alone", days as f64 / 365.25),
+        Some(_) => ", or over 100 years of swap alone".into(),
+    };
+    let bound = if life.upper_bound { "at most" } else { "about" };
+    format!("{bound} {} by {source}{time}", show(life.left_bytes))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_budget_that_was_just_met_is_not_exceeded() {
+        let line = |overrun| budget(1 << 20, 0, &[("budget_overrun_bytes", overrun)].into());
+        assert_eq!(line(0), "1.0 MiB a day, 0 B left");
+        assert!(line(4096).ends_with("left, exceeded by 4.0 KiB since swapon"));
+    }
 }

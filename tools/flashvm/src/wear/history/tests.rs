@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 
+use std::fs;
+
 use jiff::civil::date;
 use jiff::tz::{self, TimeZone};
 
 use super::*;
+use crate::store;
 
 const BUDGET: u64 = 24_000;
 
@@ -45,7 +48,8 @@ fn days_add_up_across_boots() {
     assert_eq!(log.last_days(14, &at(3, 2)), days);
     assert_eq!(log.last_days(2, &at(3, 2)), days[1..]);
     assert_eq!(log.mean_bytes_per_day(&at(3, 1)), 45);
-    assert_eq!(log.mean_bytes_per_day(&at(1, 3)), 360);
+    assert_eq!(log.mean_bytes_per_day(&at(1, 3)), 30);
+    assert!(!log.has_a_day(&at(2, 0)) && log.has_a_day(&at(2, 1)));
     assert_eq!(log.total_bytes, 90);
 }
 
@@ -88,12 +92,43 @@ fn a_balance_grows_for_a_week_and_survives_a_wrong_clock() {
 }
 
 #[test]
-fn format_1_stays_readable() {
-    let file = r#"{"format": 1, "boot_id": "one", "system_bytes": 10, "areas": {"a": {
-        "path": "/swap", "since": "2026-03-01T00:00:00Z", "total_bytes": 50,
-        "days": {"2026-03-01": 50}, "mark": {"activation": 5, "written_bytes": 10},
-        "balance": {"bytes_per_day": 9, "left_bytes": 1, "at": "2026-03-01T00:00:00Z"}}}}"#;
-    let mut history: History = serde_json::from_str(file).unwrap();
-    history.update(&reading("one", 12, &[("a", 5, 12)]), &at(1, 12));
-    assert_eq!(history.areas["a"].days[&date(2026, 3, 1)], 52);
+fn an_overrun_counts_against_the_budget_of_its_time() {
+    let mut history = History::default();
+    let mut overrun_after = |budget, overrun| {
+        let mut reading = reading("one", 0, &[("a", 5, 0)]);
+        reading.areas[0].1.budget_bytes_per_day = budget;
+        reading.areas[0].1.counters = [("budget_overrun_bytes", overrun)].into();
+        history.update(&reading, &at(1, 1));
+        history.overrun_bytes("one", &reading.areas[0].1)
+    };
+    assert_eq!(overrun_after(BUDGET, 10), 10);
+    assert_eq!(overrun_after(BUDGET, 30), 30);
+    assert_eq!(overrun_after(2 * BUDGET, 30), 0);
+    assert_eq!(overrun_after(2 * BUDGET, 35), 5);
+}
+
+/// The sample is as the first release wrote it.
+#[test]
+fn format_1_opens_whole() -> Result<()> {
+    const SAMPLE: &str = include_str!("format-1.json");
+    let dir = tempfile::tempdir()?;
+    let [old, new] = ["old", "new"].map(|name| dir.path().join(name));
+    fs::write(&old, SAMPLE)?;
+    let mut history: History = store::load(&old)?;
+    store::save(&new, &history)?;
+    assert_eq!(fs::read_to_string(new)?, SAMPLE);
+
+    let (boot, id) = (
+        "e8a1b2c3-47d5-4e69-b0fa-1b2c3d4e5f60",
+        "UUID=0b6f3c1e-52d4-4a8e-9c07-6e1d2f8a4b35",
+    );
+    let balance = history.areas[id].balance.unwrap();
+    assert_eq!(balance.left_at(at(4, 21).timestamp()), 4 << 30);
+    history.update(
+        &reading(boot, 65 << 20, &[(id, 9071, 65 << 20)]),
+        &at(4, 12),
+    );
+    assert_eq!(history.areas[id].days[&date(2026, 3, 4)], 65 << 20);
+    assert_eq!(history.areas[id].total_bytes, 5065 << 20);
+    Ok(())
 }
