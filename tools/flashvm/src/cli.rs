@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueHint, value_parser};
 
+use crate::doctor::Remedy;
 use crate::settings::Manage;
 use crate::size;
 
@@ -41,6 +42,19 @@ pub enum Command {
     /// It changes nothing. The exit status is 3 if it finds anything.
     Doctor,
 
+    /// Mend one problem; doctor prints the command
+    ///
+    /// It prints each step, and does nothing if the problem has gone. An area that has to go
+    /// off for a moment comes on again as it was, even if a step fails.
+    Mend {
+        /// What to do
+        remedy: Remedy,
+
+        /// The swap area, disk, file, sysctl or service that has the problem
+        #[arg(value_hint = ValueHint::FilePath)]
+        target: String,
+    },
+
     /// Make a device a swap area, now and after each boot, or undo that
     ///
     /// This destroys what the device holds. It turns swap on with discard and a
@@ -51,8 +65,8 @@ pub enum Command {
     /// Show the bytes written each day, the budget, and the drive's life left
     ///
     /// The life left is at swap's mean rate over the last 30 days. It leaves out what else
-    /// writes to the drive. Without --endurance it comes from the drive's SMART data, which
-    /// needs root and smartmontools.
+    /// writes to the drive. Until a rating is given, it comes from the drive's SMART data,
+    /// which needs root and smartmontools.
     Wear(Wear),
 
     /// Set a swap area's wear budget, or whether it is managed, now and after each boot
@@ -131,7 +145,7 @@ pub struct Wear {
     #[arg(value_hint = ValueHint::FilePath)]
     pub area: Option<PathBuf>,
 
-    /// The drive's endurance rating, such as 600TB
+    /// The drive's endurance rating, such as 600TB; it is kept for that drive
     #[arg(long, value_name = "SIZE", value_parser = size::parse_endurance)]
     pub endurance: Option<u64>,
 

@@ -39,12 +39,16 @@ impl Counters {
     }
 
     pub fn vmstat() -> Result<Self> {
-        let text = read("/proc/vmstat")?;
+        Ok(Self::parse(&read("/proc/vmstat")?))
+    }
+
+    /// Each line is a name and a count.
+    pub fn parse(text: &str) -> Self {
         let pairs = text.lines().filter_map(|line| {
             let (name, count) = line.split_once(' ')?;
             Some((name.into(), count.parse().ok()?))
         });
-        Ok(Self(pairs.collect()))
+        Self(pairs.collect())
     }
 
     pub fn get(&self, name: &str) -> u64 {

@@ -41,6 +41,7 @@ fn run(command: Command) -> Result<ExitCode> {
                 return Ok(PROBLEMS_FOUND.into());
             }
         }
+        Command::Mend { remedy, target } => doctor::mend(remedy, &target)?,
         Command::Setup(args) => setup::run(&args)?,
         Command::Wear(args) => wear::run(&args)?,
         Command::Set(args) => settings::run(&args)?,

@@ -9,23 +9,37 @@ use anyhow::Result;
 use crate::output::warn;
 use crate::tool::Tool;
 
-const UNIT: &str = "flashvm.service";
-pub const START: &str = "systemctl enable --now flashvm.service";
+pub const UNIT: &str = "flashvm.service";
+const START: &str = "systemctl enable --now flashvm.service";
 
 pub fn has_systemd() -> bool {
     Path::new("/run/systemd/system").is_dir()
 }
 
-fn unit(question: &str) -> bool {
-    has_systemd() && Tool::new("systemctl", &[question, UNIT]).run().is_ok()
+#[derive(Clone, Copy)]
+pub struct State {
+    pub is_missing: bool,
+    pub is_masked: bool,
+    pub is_enabled: bool,
+    pub is_active: bool,
 }
 
-pub fn is_running() -> bool {
-    unit("is-enabled") && unit("is-active")
+/// `None` if no systemd answers.
+pub fn state() -> Option<State> {
+    let properties = "--property=LoadState,UnitFileState,ActiveState";
+    let show = Tool::new("systemctl", &["show", properties, UNIT]);
+    let text = has_systemd().then(|| show.run().ok())??;
+    let has = |wanted| text.lines().any(|line| line == wanted);
+    (!text.is_empty()).then(|| State {
+        is_missing: has("LoadState=not-found"),
+        is_masked: has("LoadState=masked"),
+        is_enabled: has("UnitFileState=enabled"),
+        is_active: has("ActiveState=active"),
+    })
 }
 
 pub fn warn_unless_enabled() {
-    if unit("is-enabled") {
+    if state().is_some_and(|state| state.is_enabled) {
         return;
     }
     let remedy = match has_systemd() {

@@ -13,7 +13,6 @@ use crate::area::Area;
 use crate::cli::{self, Choices};
 use crate::output::{say, warn};
 use crate::store::{self, Stored};
-use crate::wear::History;
 use crate::{kernel, service, size, sync};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ValueEnum)]
@@ -98,7 +97,8 @@ pub fn run(args: &cli::Set) -> Result<()> {
             area.path
         )
     })?;
-    History::load()?;
+    // What has happened so far counts against the old budget.
+    sync::record()?;
     let id = area.id()?;
     let setting = Settings::load()?.get(&id).with(args.choices);
     Settings::store(&id, setting)?;

@@ -2,11 +2,21 @@
 
 //! Problems of one swap area, and of the devices under it.
 
-use super::{Finding, discard};
+use std::path::PathBuf;
+
+use nix::sys::statvfs::statvfs;
+
+use super::restart::Restart;
+use super::{Finding, Remedy, discard, header};
 use crate::area::Area;
 use crate::block::Node;
-use crate::output::quoted;
+use crate::cli::{Choices, Set};
+use crate::kernel;
+use crate::output::say;
+use crate::settings::{self, Manage};
 use crate::size::{MIB, show};
+use crate::store::Stored;
+use crate::wear::History;
 
 /// With fewer scattered runs than this, the area has only been full for a moment.
 const FEW_RUNS: u64 = 64;
@@ -26,6 +36,7 @@ impl Device<'_> {
         if self.stack.rota && !self.area.is_managed() {
             return findings;
         }
+        findings.extend(self.overrun());
         findings.extend(self.schedulers());
         findings.extend(self.alignment());
         findings.extend(discard::examine(self));
@@ -33,57 +44,76 @@ impl Device<'_> {
         findings
     }
 
-    /// A command that turns the area off, takes some steps, and turns it on with discards.
-    pub fn restart(&self, steps: &[String]) -> String {
-        let path = quoted(&self.area.path);
-        let priority = match self.area.priority {
-            ..0 => String::new(),
-            priority => format!(" --priority {priority}"),
-        };
-        let steps = String::from_iter(steps.iter().map(|step| format!("{step} && ")));
-        format!("swapoff {path} && {steps}swapon --discard{priority} {path}")
+    pub fn restart(&self, problem: String) -> Finding {
+        let restart = Restart::of(self.area);
+        Finding::new(problem).mended_by(Remedy::Restart, &self.area.path, || restart.run())
     }
 
-    /// [`Self::restart`] with a new header. It keeps the UUID and label, which fstab may use.
-    fn remake(&self, step: String) -> String {
-        let path = quoted(&self.area.path);
-        let mkswap = format!(r#"mkswap -U "$uuid" -L "$label" {path}"#);
-        format!(
-            "uuid=$(blkid -p -o value -s UUID {path}) \
-             && label=$(blkid -p -o value -s LABEL {path}) && {}",
-            self.restart(&[step, mkswap])
-        )
+    pub fn replace(&self, problem: String) -> Finding {
+        Finding::new(problem + " Swap would do better on another device: see flashvm-setup(8).")
+    }
+
+    /// Mends it as `flashvm set` would.
+    fn set(&self, problem: String, remedy: Remedy, choices: Choices) -> Finding {
+        let area = Some(PathBuf::from(&self.area.path));
+        let action = move || settings::run(&Set { area, choices });
+        Finding::new(problem).mended_by(remedy, &self.area.path, action)
     }
 
     fn management(&self) -> Option<Finding> {
         let path = &self.area.path;
         let Some(folder) = &self.area.folder else {
             let problem = format!("{path} is not managed, since memory was short at swapon.");
-            return crate::kernel::has_flashvm().then(|| Finding::new(problem, self.restart(&[])));
+            return kernel::has_flashvm().then(|| self.restart(problem));
         };
-        (folder.reason == "rotating").then(|| {
-            Finding::new(
-                format!(
-                    "{path} says that it rotates, so it is not managed. Virtual disks and USB \
-                     bridges say so of flash too. If it is flash, overrule it; if it is not, \
-                     give `never` instead."
-                ),
-                format!("flashvm set {} --manage always", quoted(path)),
-            )
-        })
+        let problem = format!(
+            "{path} says that it rotates, so it is not managed. Virtual disks and USB bridges \
+             say so of flash too. If it is flash, run this; if not, set --manage to never."
+        );
+        let choices = Choices {
+            budget: None,
+            manage: Some(Manage::Always),
+        };
+        (folder.reason == "rotating").then(|| self.set(problem, Remedy::Manage, choices))
+    }
+
+    fn overrun(&self) -> Option<Finding> {
+        let folder = self.area.folder.as_ref()?;
+        let history = History::load().unwrap_or_default();
+        let overrun = history.overrun_bytes(&kernel::boot_id().ok()?, folder);
+        let budget = folder.budget_bytes_per_day;
+        if overrun == 0 || budget == 0 {
+            return None;
+        }
+        let raised = (budget + overrun).next_multiple_of(MIB);
+        let problem = format!(
+            "{} has exceeded its wear budget of {} a day by {}, since programs needed the \
+             memory. Give them more, or raise the budget to {}.",
+            self.area.path,
+            show(budget),
+            show(overrun),
+            show(raised)
+        );
+        let choices = Choices {
+            budget: Some(raised),
+            manage: None,
+        };
+        Some(self.set(problem, Remedy::Budget, choices))
     }
 
     fn schedulers(&self) -> impl Iterator<Item = Finding> {
         let disks = self.stack.disks().into_iter();
         disks.filter(|disk| disk.scheduler_idles()).map(|disk| {
-            Finding::new(
-                format!(
-                    "{} has the I/O scheduler bfq, which leaves it idle while swap waits. \
-                     If that returns after a boot, a udev rule sets it.",
-                    disk.name
-                ),
-                format!("echo none > {}", disk.sysfs("queue/scheduler").display()),
-            )
+            let file = disk.sysfs("queue/scheduler");
+            Finding::new(format!(
+                "{} has the I/O scheduler bfq, which leaves it idle while swap waits. \
+                 If that returns after a boot, a udev rule sets it.",
+                disk.name
+            ))
+            .mended_by(Remedy::Scheduler, &disk.name, move || {
+                say(format_args!("set {} to none", file.display()));
+                kernel::write(file, "none")
+            })
         })
     }
 
@@ -94,12 +124,14 @@ impl Device<'_> {
             culprit.name
         );
         let holds_only_swap = !self.area.is_file && culprit.kname == self.stack.kname;
-        Some(
-            match culprit.realign_command().filter(|_| holds_only_swap) {
-                Some(command) => Finding::new(problem, self.remake(command)),
-                None => self.replace(format!("{problem} It cannot be moved safely.")),
-            },
-        )
+        let Some(command) = culprit.realign_command().filter(|_| holds_only_swap) else {
+            return Some(self.replace(format!("{problem} It cannot be moved safely.")));
+        };
+        let area = self.area.clone();
+        let finding = Finding::new(problem + " This moves its start up by less than 4 MiB.");
+        Some(finding.mended_by(Remedy::Align, &self.area.path, move || {
+            header::realign(&area, &command)
+        }))
     }
 
     fn size(&self) -> Option<Finding> {
@@ -114,20 +146,15 @@ impl Device<'_> {
             return None;
         };
         let problem = format!("{path} is too small at {}: {cause}.", show(size_bytes));
-        if !self.area.is_file {
+        let bytes = (2 * size_bytes.max(least)).next_multiple_of(MIB);
+        // It takes no more than half of the free space.
+        let free = statvfs(&**path).map_or(0, |it| it.blocks_available() * it.fragment_size());
+        if !self.area.is_file || bytes - size_bytes > free / 2 {
             return Some(self.replace(problem));
         }
-        let mib = (2 * size_bytes.max(least)).div_ceil(MIB);
-        let grow = format!("fallocate --length {mib}M {}", quoted(path));
-        Some(Finding::new(problem, self.remake(grow)))
-    }
-
-    pub fn replace(&self, problem: String) -> Finding {
-        let path = quoted(&self.area.path);
-        Finding::new(
-            problem,
-            format!("flashvm setup OTHER_DEVICE && swapoff {path}"),
-        )
+        let area = self.area.clone();
+        let finding = Finding::new(format!("{problem} This makes it {}.", show(bytes)));
+        Some(finding.mended_by(Remedy::Grow, path, move || header::grow(&area, bytes)))
     }
 }
 
@@ -137,11 +164,11 @@ mod tests {
     use crate::area::Folder;
     use crate::block::tests::partition;
 
-    fn commands(stack: &Node, change: impl FnOnce(&mut Area, &mut Folder)) -> String {
+    /// Each finding's command, or else its problem.
+    fn findings(stack: &Node, change: impl FnOnce(&mut Area, &mut Folder)) -> String {
         let mut area = Area {
             path: "/dev/sda2".into(),
             size_bytes: 100 * MIB,
-            priority: 5,
             ..Area::default()
         };
         let mut folder = Folder::default();
@@ -153,45 +180,42 @@ mod tests {
             page_bytes: 4096,
             memory_bytes: 256 * MIB,
         };
-        String::from_iter(device.examine().into_iter().map(|it| it.command))
+        let findings = device.examine().into_iter();
+        findings
+            .map(|it| it.command().unwrap_or(it.problem))
+            .collect()
     }
 
     #[test]
     fn a_partition_is_moved_only_if_it_holds_nothing_but_swap() {
-        assert_eq!(commands(&partition(2048), |_, _| {}), "");
-        assert!(commands(&partition(63), |_, _| {}).contains("sfdisk"));
-        let replace = "flashvm setup OTHER_DEVICE && swapoff /dev/sda2";
-        assert_eq!(
-            commands(&partition(63), |area, _| area.is_file = true),
-            replace
-        );
+        assert_eq!(findings(&partition(2048), |_, _| {}), "");
+        let moved = findings(&partition(63), |_, _| {});
+        assert_eq!(moved, "flashvm mend align /dev/sda2");
+        let file = findings(&partition(63), |area, _| area.is_file = true);
         let volume = Node {
             kname: "/dev/dm-0".into(),
             next: vec![partition(63)],
             ..partition(0)
         };
-        assert_eq!(commands(&volume, |_, _| {}), replace);
+        for finding in [file, findings(&volume, |_, _| {})] {
+            assert!(finding.contains("cannot be moved safely"), "{finding}");
+        }
     }
 
     #[test]
-    fn a_file_whose_writes_scatter_is_grown() {
-        let command = commands(&partition(2048), |area, folder| {
-            area.is_file = true;
+    fn an_area_whose_writes_scatter_is_too_small() {
+        let finding = findings(&partition(2048), |_, folder| {
             folder.counters = [("alloc_partial_runs", 200), ("alloc_free_runs", 100)].into();
         });
-        assert!(command.contains("fallocate --length 200M"), "{command}");
-        assert!(command.ends_with("swapon --discard --priority 5 /dev/sda2"));
+        assert!(
+            finding.contains("too small at 100.0 MiB: most"),
+            "{finding}"
+        );
     }
 
     #[test]
-    fn the_layer_that_blocks_discards_is_named() {
-        let crypt = Node {
-            name: "/dev/mapper/secret".into(),
-            kind: "crypt".into(),
-            next: vec![partition(2048)],
-            ..Node::default()
-        };
-        let command = commands(&crypt, |_, _| {});
-        assert!(command.contains("cryptsetup refresh --allow-discards --persistent secret &&"));
+    fn a_drive_with_a_trim_fault_is_no_problem() {
+        let quirk = |_: &mut _, it: &mut Folder| it.discard_reason = "trim-quirk".into();
+        assert_eq!(findings(&partition(2048), quirk), "");
     }
 }

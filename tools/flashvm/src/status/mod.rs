@@ -3,6 +3,7 @@
 //! `flashvm status`.
 
 mod prometheus;
+mod sysctl;
 mod text;
 
 use anyhow::Result;
@@ -11,6 +12,7 @@ use serde::Serialize;
 use crate::area::Area;
 use crate::kernel::{self, Counters};
 use crate::{cli, output};
+pub use sysctl::{PAGE_CLUSTER, Sysctl};
 
 #[derive(Serialize)]
 struct Report {
@@ -18,6 +20,10 @@ struct Report {
     available: bool,
     enabled: bool,
     page_bytes: u64,
+    page_cluster: Option<u64>,
+    prefetch_off_at_boot: Option<String>,
+    #[serde(skip)]
+    why_no_prefetch: Option<String>,
     avoided_bytes: u64,
     counters: Counters,
     areas: Vec<Entry>,
@@ -67,11 +73,15 @@ impl Entry {
 pub fn run(args: &cli::Status) -> Result<()> {
     let (available, counters) = (kernel::has_flashvm(), Counters::system()?);
     let areas = Area::all()?.into_iter();
+    let page_cluster = Sysctl::read(PAGE_CLUSTER);
     let report = Report {
         kernel: kernel::release()?,
         available,
         enabled: available && kernel::sysctl("vm.flashvm_enabled") == Some(1),
         page_bytes: kernel::page_bytes()?,
+        page_cluster: page_cluster.as_ref().map(|it| it.now),
+        prefetch_off_at_boot: page_cluster.as_ref().and_then(Sysctl::zeroed_by),
+        why_no_prefetch: page_cluster.as_ref().and_then(Sysctl::why_zero),
         avoided_bytes: counters.avoided_bytes(),
         counters,
         areas: areas.map(|area| Entry::new(area, available)).collect(),
@@ -116,6 +126,9 @@ fn example() -> Report {
         available: true,
         enabled: true,
         page_bytes: 16384,
+        page_cluster: Some(3),
+        prefetch_off_at_boot: None,
+        why_no_prefetch: None,
         avoided_bytes: counters.avoided_bytes(),
         counters,
         areas: areas.into(),

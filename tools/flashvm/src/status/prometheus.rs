@@ -86,6 +86,13 @@ pub fn render(report: &Report) -> String {
         "The size of a page or slot.",
         report.page_bytes,
     );
+    let page_cluster = report.page_cluster.map(|value| (String::new(), value));
+    page.add("page_cluster", "At 0, nothing is prefetched.", page_cluster);
+    page.add_system(
+        "prefetch_off_at_boot",
+        "Whether a file sets vm.page-cluster to 0 at boot.",
+        report.prefetch_off_at_boot.is_some().into(),
+    );
     let savings = "Writes that the stock kernel would have made besides.";
     page.add_system("avoided_bytes_total", savings, report.avoided_bytes);
     for (name, &count) in &report.counters.0 {

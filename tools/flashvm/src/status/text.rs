@@ -15,6 +15,9 @@ pub fn render(report: &Report) -> String {
         (true, true) => "on in",
     };
     let mut text = format!("FlashVM is {state} Linux {}.\n", report.kernel);
+    if let Some(why) = &report.why_no_prefetch {
+        text += &format!("{why}, so nothing is prefetched: see `flashvm doctor`.\n");
+    }
     if report.areas.is_empty() {
         text += "No swap area is active. Make one with `flashvm setup DEVICE`.\n";
     }

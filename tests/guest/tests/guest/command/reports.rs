@@ -6,7 +6,7 @@ use anyhow::Result;
 use flashvm_vm::{Bus, Command, Disk, Process, Swap, TerminalSize};
 
 use super::{AS_NOBODY, HIDE_FLASHVM, assert_fails, assert_has, boot, json};
-use crate::support::{Action, Kind, MIB, Pages, machine, settle};
+use crate::support::{Action, Kind, MIB, Pages, machine, read_device_file, settle};
 
 /// The columns of the first row for `flashvm-pages`.
 fn row_of_pages(top: &Process) -> Result<Vec<String>> {
@@ -68,6 +68,11 @@ fn they_show_what_the_kernel_counts() -> Result<()> {
     assert_eq!(status["avoided_bytes"], avoided);
     assert_eq!(status["areas"][0]["counters"]["written_bytes"], written);
     assert_eq!(status["areas"][0]["discard_transport"], "ata-trim");
+    let kept = read_device_file(&guest, 0, "kept_bytes").ok();
+    assert_eq!(
+        status["areas"][0]["kept_bytes"].to_string(),
+        kept.unwrap_or("null".into())
+    );
     assert_eq!(status["areas"][1]["reason"], "rotating");
     assert_has(
         &guest.sh("flashvm status")?,

@@ -2,11 +2,13 @@
 
 //! The wear history, the budget and its balance outlast a boot.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::Path;
 
 use anyhow::Result;
-use flashvm_vm::{Bus, Command, Disk, Guest, Process, Signal, Swap};
+use flashvm_vm::{Bus, Command, Disk, Guest, Machine, Process, Signal, Swap};
+use serde_json::Value;
 use tempfile::TempDir;
 
 use super::{AS_NOBODY, assert_fails, assert_has, boot, json};
@@ -82,7 +84,13 @@ fn it_outlasts_a_boot() -> Result<()> {
     );
     assert_eq!(area["budget_bytes_per_day"], BUDGET);
     assert_eq!(area["life"]["left_bytes"], 1_000_000_000_000 - total);
-    assert_has(&guest.sh("flashvm wear")?, "0% of its life used");
+    assert!(area["life"]["left_days"].is_null(), "{area}");
+    let text = guest.sh("flashvm wear")?;
+    assert_has(&text, "0% of its life used");
+    assert!(
+        !text.contains("exceeded") && !text.contains("lately"),
+        "{text}"
+    );
 
     guest.swapoff(guest.disk(0))?;
     stop(service)?;
@@ -107,5 +115,48 @@ fn it_outlasts_a_boot() -> Result<()> {
         read_device_file(&guest, 0, "budget_bytes_per_day")?,
         BUDGET.to_string()
     );
+    guest.shutdown()
+}
+
+#[test]
+fn a_rating_stays_with_its_drive() -> Result<()> {
+    let disks = [Bus::Nvme, Bus::Sata, Bus::Scsi].map(|bus| Disk::new(bus, 16));
+    let guest = boot(disks.into_iter().fold(machine()?, Machine::disk))?;
+    let [nvme, sata, scsi] = [0, 1, 2].map(|disk| guest.disk(disk));
+    let ratings = || -> Result<BTreeMap<String, u64>> {
+        let report = json(&guest, &format!("{AS_NOBODY} flashvm wear --json"))?;
+        let areas = report["areas"].as_array().into_iter().flatten();
+        let rating = |it: &Value| {
+            let bytes = it["life"]["endurance_bytes"].as_u64()?;
+            Some((it["path"].as_str()?.into(), bytes / 1_000_000_000_000))
+        };
+        Ok(areas.filter_map(rating).collect())
+    };
+    for disk in [nvme, sata, scsi] {
+        guest.swapon(disk, Swap::new())?;
+    }
+    assert_fails(&guest, "flashvm wear --endurance 1TB", "name one of")?;
+    guest.sh(format!("flashvm wear {nvme} --endurance 600TBW"))?;
+    // QEMU's SATA disk has attributes, but none for its wear.
+    let text = guest.sh(format!("flashvm wear {sata} --endurance 80TB"))?;
+    assert_has(&text, "reports no wear");
+    assert_has(
+        &text,
+        "at most 72.8 TiB by the rating; a time needs a whole day",
+    );
+    assert_eq!(ratings()?, [(nvme.into(), 600), (sata.into(), 80)].into());
+
+    // The drive keeps it under a new area, and a volume of two drives has none.
+    guest.sh(format!(
+        "swapoff -a; echo , | sfdisk -q {nvme}
+         printf '0 8192 linear {sata} 0\\n8192 8192 linear {scsi} 0' | dmsetup create both
+         dmsetup mknodes"
+    ))?;
+    let partition = format!("{nvme}p1");
+    guest.swapon(&partition, Swap::new())?;
+    guest.swapon("/dev/mapper/both", Swap::new())?;
+    let both = "flashvm wear /dev/mapper/both --endurance 1TB";
+    assert_fails(&guest, both, "not on a single drive")?;
+    assert_eq!(ratings()?, [(partition, 600)].into());
     guest.shutdown()
 }
