@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
 #
-# Gets a Debian 12 machine as far as a working cargo. The tools, which are
+# Gets a Debian 12 or 13 machine as far as a working cargo. The tools, which are
 # written in Rust, install everything else when they first need it.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)

@@ -18,8 +18,10 @@ use crate::{files, version};
 type Changes = BTreeMap<PathBuf, Vec<u8>>;
 
 /// Patches `tree` and installs the new files, or fails and changes nothing.
-pub fn apply(tree: &Path, checkout: &Checkout) -> Result<()> {
-    version::check(tree, tree)?;
+///
+/// Returns a warning if the tree is not of the tested release.
+pub fn apply(tree: &Path, checkout: &Checkout) -> Result<Option<String>> {
+    let untested = version::other_release(&version::check(tree, tree)?, tree);
     let patches = checkout.patches()?;
     ensure!(
         !patches.is_empty(),
@@ -32,7 +34,10 @@ pub fn apply(tree: &Path, checkout: &Checkout) -> Result<()> {
         tree.display()
     );
 
-    let mut changes = rehearse(tree, patches.iter(), &[])?;
+    let mut changes = rehearse(tree, patches.iter(), &[]).map_err(|error| match &untested {
+        Some(untested) => error.context(untested.clone()),
+        None => error,
+    })?;
     for (path, source) in checkout.new_files()? {
         let contents = files::read(&source)?;
         let target = tree.join(&path);
@@ -43,7 +48,8 @@ pub fn apply(tree: &Path, checkout: &Checkout) -> Result<()> {
         );
         changes.insert(path, contents);
     }
-    write_all(tree, &changes)
+    write_all(tree, &changes)?;
+    Ok(untested)
 }
 
 /// Applies `patches` to copies of the files that they touch.

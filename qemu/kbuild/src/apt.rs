@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use crate::cache::{Lock, cache_dir};
 use crate::command::{Run, as_root};
 
-/// The suite that has a recent kernel and recent Rust. Nothing from it is installed.
+/// The suite that has a recent kernel and the source of recent Rust.
 pub(crate) const NEWER_BACKPORTS: &str = "trixie-backports";
 
 const KEYRING: &str = "/usr/share/keyrings/debian-archive-keyring.gpg";
@@ -93,7 +93,7 @@ pub(crate) struct Release {
 
 impl Release {
     /// Reads the output of `apt-cache madison`.
-    pub(crate) fn parse_table(table: &str) -> Vec<Self> {
+    fn parse_table(table: &str) -> Vec<Self> {
         let parse = |line: &str| {
             let mut fields = line.split('|').map(|field| field.trim().to_owned());
             Some(Self {
@@ -142,7 +142,17 @@ impl Backports {
             .iter()
             .map(|(suite, uri)| format!("deb [signed-by={KEYRING}] {uri} {suite} main\n"))
             .collect();
+        Self::fetch(suite, &list)
+    }
 
+    /// Fetches the lists of `suite` alone, from an old state of the archive. Their
+    /// signatures are checked, but have expired.
+    pub(crate) fn update_from_snapshot(archive: &str, suite: &str) -> Result<Self> {
+        let options = format!("signed-by={KEYRING} check-valid-until=no");
+        Self::fetch(suite, &format!("deb [{options}] {archive} {suite} main\n"))
+    }
+
+    fn fetch(suite: &str, list: &str) -> Result<Self> {
         let dir = cache_dir()?.join("apt");
         let lock = Lock::on(&dir)?;
         fs::create_dir_all(dir.join("lists/partial"))?;
@@ -185,6 +195,11 @@ Acquire::IndexTargets::deb::DEP-11::DefaultEnabled "false";
             .args(packages)
             .read()?;
         Ok(Release::parse_table(&table))
+    }
+
+    pub(crate) fn exactly(&self, package: &str, version: &str) -> Result<Option<Release>> {
+        let mut releases = self.releases(&[package])?.into_iter();
+        Ok(releases.find(|release| release.version == version))
     }
 
     /// Fetches a deb into the empty directory `dir`.

@@ -38,7 +38,7 @@ enum Cli {
         quick: bool,
     },
 
-    /// Add FlashVM to a Linux 7.3 tree, or say why not and change nothing
+    /// Add FlashVM to a Linux 7.3.8 tree, or say why not and change nothing
     #[command(override_usage = "scripts/apply TREE")]
     Apply {
         /// The top of the kernel tree, which need not be under git
@@ -77,7 +77,9 @@ fn run(cli: Cli) -> Result<()> {
         }
         Cli::Apply { tree } => {
             packages::ensure(&["git"])?;
-            apply(&tree, &checkout)?;
+            if let Some(untested) = apply(&tree, &checkout)? {
+                eprintln!("warning: {untested}");
+            }
             println!(
                 "Applied FlashVM to {}. Turn on CONFIG_RUST and CONFIG_FLASHVM.",
                 tree.display()

@@ -10,9 +10,10 @@ use crate::apt::{self, Backports};
 use crate::cache::{Lock, cache_dir};
 use crate::command::Run;
 
-const BACKPORTS: &str = "bookworm-backports";
-
 const QEMU_MIN_MAJOR: u32 = 10;
+
+/// Only Debian 12's own QEMU is too old.
+const QEMU_BACKPORTS: &str = "bookworm-backports";
 
 /// Named one by one, so that the libraries under them stay Debian 12's own.
 const QEMU_PACKAGES: [&str; 3] = ["qemu-system-common", "qemu-system-data", "seabios"];
@@ -29,13 +30,14 @@ pub fn ensure(packages: &[&str]) -> Result<()> {
     }
     apt::update_system()?;
     install(apt::apt_get_as_root()?, &missing).or_else(|error| {
-        Backports::update(BACKPORTS)
-            .and_then(|backports| install_preferring(&backports, &missing))
+        let suite = backports_suite()?;
+        Backports::update(&suite)
+            .and_then(|backports| install_preferring(&backports, &suite, &missing))
             .map_err(|_| error)
     })
 }
 
-/// Installs QEMU from Debian's backports, unless a recent one is on `PATH`.
+/// Installs QEMU, unless a recent one is on `PATH`.
 pub fn ensure_qemu() -> Result<()> {
     ensure_emulator("qemu-system-x86_64", "qemu-system-x86")
 }
@@ -53,15 +55,13 @@ fn ensure_emulator(program: &str, package: &str) -> Result<()> {
     if has_qemu(program) {
         return Ok(());
     }
-    let backports = Backports::update(BACKPORTS)?;
-    let [common, data, bios] = QEMU_PACKAGES;
-    let packages = [package, common, data, bios];
-    let pinned = packages.map(|package| format!("{package}/{BACKPORTS}"));
-    install(
-        backports.apt_get_as_root()?,
-        &pinned.each_ref().map(String::as_str),
-    )
-    .or_else(|_| install_preferring(&backports, &packages))?;
+    let suite = backports_suite()?;
+    if suite == QEMU_BACKPORTS {
+        install_backported_qemu(package)?;
+    } else {
+        apt::update_system()?;
+        install(apt::apt_get_as_root()?, &[package])?;
+    }
     ensure!(
         has_qemu(program),
         "the first {program} on PATH is older than version {QEMU_MIN_MAJOR}"
@@ -69,11 +69,30 @@ fn ensure_emulator(program: &str, package: &str) -> Result<()> {
     Ok(())
 }
 
+fn install_backported_qemu(package: &str) -> Result<()> {
+    let backports = Backports::update(QEMU_BACKPORTS)?;
+    let [common, data, bios] = QEMU_PACKAGES;
+    let packages = [package, common, data, bios];
+    let pinned = packages.map(|package| format!("{package}/{QEMU_BACKPORTS}"));
+    install(
+        backports.apt_get_as_root()?,
+        &pinned.each_ref().map(String::as_str),
+    )
+    .or_else(|_| install_preferring(&backports, QEMU_BACKPORTS, &packages))
+}
+
+/// The backports of the Debian release that this machine runs.
+fn backports_suite() -> Result<String> {
+    let script = r#". /etc/os-release && echo "$VERSION_CODENAME-backports""#;
+    let suite = Command::new("sh").args(["-c", script]).read()?;
+    Ok(suite.trim().to_owned())
+}
+
 /// The second try, for packages that must match others of the same source: a
 /// backported library, say, takes only the backported headers.
-fn install_preferring(backports: &Backports, packages: &[&str]) -> Result<()> {
+fn install_preferring(backports: &Backports, suite: &str, packages: &[&str]) -> Result<()> {
     let mut apt_get = backports.apt_get_as_root()?;
-    apt_get.args(["--target-release", BACKPORTS]);
+    apt_get.args(["--target-release", suite]);
     install(apt_get, packages)
 }
 

@@ -8,38 +8,55 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::apt::{Backports, NEWER_BACKPORTS, Release, extract};
+use crate::apt::{Backports, NEWER_BACKPORTS, extract};
 use crate::cache::env_path;
 use crate::command::Run;
 use crate::files;
 use crate::git::{Author, BASE, Git};
-use crate::version::{self, PREFERRED, SERIES};
+use crate::version::{self, DEBIAN_SNAPSHOT, DEBIAN_VERSION, SERIES, TESTED, TREE_HASH};
+
+/// It keeps every package that Debian's archive has had.
+const SNAPSHOTS: &str = "https://snapshot.debian.org";
 
 /// Makes a tree in `scratch`, from the user's archive or else from Debian's.
 pub(crate) fn obtain(scratch: &Path) -> Result<PathBuf> {
-    let archive = match env_path("FLASHVM_LINUX_SOURCE") {
-        Some(archive) => path::absolute(archive)?,
-        None => download(scratch).with_context(|| {
-            format!(
-                "cannot get Linux {SERIES} from Debian: \
-                 set FLASHVM_LINUX_SOURCE to a tarball or a deb of it"
-            )
-        })?,
-    };
-    unpack(&archive, scratch)
+    if let Some(archive) = env_path("FLASHVM_LINUX_SOURCE") {
+        return unpack(&path::absolute(archive)?, scratch);
+    }
+    let deb = download(scratch).with_context(|| {
+        format!(
+            "cannot get Linux {TESTED} from Debian. Fetch linux-source-{SERIES} from \
+             {SNAPSHOTS}/package/linux/{DEBIAN_VERSION}/ and set FLASHVM_LINUX_SOURCE to the deb"
+        )
+    })?;
+    unpack_tested(&deb, scratch)
 }
 
+/// The backports drop a release some time after the next has come.
 fn download(dir: &Path) -> Result<PathBuf> {
+    let package = format!("linux-source-{SERIES}");
     let backports = Backports::update(NEWER_BACKPORTS)?;
-    let releases = backports.releases(&[&format!("linux-source-{SERIES}")])?;
-    let release = choose(&releases).with_context(|| format!("{NEWER_BACKPORTS} has none"))?;
-    backports.download(release, dir)
+    if let Some(release) = backports.exactly(&package, DEBIAN_VERSION)? {
+        return backports.download(&release, dir);
+    }
+    drop(backports);
+
+    eprintln!("{NEWER_BACKPORTS} no longer has Linux {TESTED}, so it comes from {SNAPSHOTS}");
+    let archive = format!("{SNAPSHOTS}/archive/debian/{DEBIAN_SNAPSHOT}");
+    let snapshot = Backports::update_from_snapshot(&archive, NEWER_BACKPORTS)?;
+    let release = snapshot.exactly(&package, DEBIAN_VERSION)?;
+    snapshot.download(&release.context("the snapshot does not have it")?, dir)
 }
 
-/// `releases` has the newest first.
-fn choose(releases: &[Release]) -> Option<&Release> {
-    let preferred = |release: &&Release| release.upstream() == PREFERRED;
-    releases.iter().find(preferred).or(releases.first())
+fn unpack_tested(archive: &Path, scratch: &Path) -> Result<PathBuf> {
+    let tree = unpack(archive, scratch)?;
+    let hash = Git::at(&tree).tree_of(BASE)?;
+    ensure!(
+        hash == TREE_HASH,
+        "{} is not the tested source: its hash is {hash}, not {TREE_HASH}",
+        archive.display()
+    );
+    Ok(tree)
 }
 
 /// Makes a tree in `scratch` from a tarball, or from a deb that holds one.
@@ -101,22 +118,17 @@ fn commit_base(git: &Git) -> Result<()> {
 mod tests {
     use super::*;
 
-    fn chosen(versions: &[&str]) -> Option<String> {
-        let table: String = versions
-            .iter()
-            .map(|version| format!("linux-source-7.3 | {version} | file:/main Packages\n"))
-            .collect();
-        choose(&Release::parse_table(&table)).map(|release| release.upstream().to_owned())
-    }
-
     #[test]
-    fn the_preferred_release_beats_a_newer_one() {
-        assert_eq!(chosen(&["7.3.80-1", "7.3.8-1~bpo13+1"]).unwrap(), "7.3.8");
-    }
+    fn a_download_with_the_right_version_and_other_files_is_refused() {
+        let dir = tempfile::TempDir::new().unwrap();
+        let makefile = b"VERSION = 7\nPATCHLEVEL = 3\nSUBLEVEL = 8\n";
+        files::update(&dir.path().join("top/Makefile"), makefile).unwrap();
+        files::update(&dir.path().join("top/mm/swap.c"), b"").unwrap();
+        let mut tar = Command::new("tar");
+        tar.current_dir(&dir).args(["-cf", "top.tar", "top"]);
+        tar.read().unwrap();
 
-    #[test]
-    fn the_newest_release_stands_in_for_the_preferred_one() {
-        assert_eq!(chosen(&["7.3.11-1", "7.3.9-1"]).unwrap(), "7.3.11");
-        assert_eq!(chosen(&[]), None);
+        let error = unpack_tested(&dir.path().join("top.tar"), dir.path()).unwrap_err();
+        assert!(error.to_string().contains("is not the tested source"));
     }
 }

@@ -3,6 +3,7 @@
 //! A kernel tree under git, with one commit for each patch on top of the tag `base`.
 
 use std::path::{Path, PathBuf};
+use std::sync::Once;
 
 use anyhow::{Context, Result};
 
@@ -10,7 +11,7 @@ use crate::cache::{Lock, cache_dir};
 use crate::checkout::{Checkout, repo_root};
 use crate::command::Run;
 use crate::git::{BASE, Git};
-use crate::{files, install, packages, series, source};
+use crate::{files, install, packages, series, source, version};
 
 /// The last commit that agreed with the patches, and then the patches themselves.
 const AGREEMENT: &str = ".git/flashvm/agreement";
@@ -35,7 +36,12 @@ pub(crate) enum Standing {
 impl Tree {
     /// The tree in the cache, brought up to date with this checkout.
     pub fn cached() -> Result<Self> {
+        static WARNING: Once = Once::new();
+
         let tree = Self::cached_as_it_is()?;
+        if let Some(untested) = tree.untested()? {
+            WARNING.call_once(|| eprintln!("warning: {untested}"));
+        }
         tree.update(&Checkout::at(repo_root()))?;
         Ok(tree)
     }
@@ -76,6 +82,11 @@ impl Tree {
         self.git.dir()
     }
 
+    /// A sentence that says so, unless it comes from the very source that is tested.
+    pub fn untested(&self) -> Result<Option<String>> {
+        version::other_source(&self.git)
+    }
+
     pub(crate) fn git(&self) -> &Git {
         &self.git
     }
@@ -100,7 +111,7 @@ impl Tree {
     pub(crate) fn follow(&self, patches: &[PathBuf]) -> Result<Standing> {
         let (mut agreed, agreed_patches) = self.agreement()?;
         if agreed_patches != snapshot(patches)? {
-            let wanted = series::import(&self.git, patches)?;
+            let wanted = self.import(patches)?;
             if self.git.resolve("HEAD")? == agreed && self.switch_to(&wanted)? {
                 agreed = wanted;
             } else if let Some(commit) = self.commit_like(&wanted)? {
@@ -119,6 +130,16 @@ impl Tree {
             Standing::Same
         } else {
             Standing::Ahead
+        })
+    }
+
+    fn import(&self, patches: &[PathBuf]) -> Result<String> {
+        series::import(&self.git, patches).or_else(|error| match self.untested()? {
+            Some(untested) => Err(error.context(format!(
+                "{untested}. To get the tested source, move that folder away and unset \
+                 FLASHVM_LINUX_SOURCE"
+            ))),
+            None => Err(error),
         })
     }
 

@@ -36,7 +36,10 @@ impl Fixture {
             ["linux", "flashvm", "cached"].map(|name| dir.path().join(name));
 
         let source: String = (1..=20).map(|n| format!("line {n};\n")).collect();
-        write(&linux.join("Makefile"), "VERSION = 7\nPATCHLEVEL = 3\n");
+        write(
+            &linux.join("Makefile"),
+            "VERSION = 7\nPATCHLEVEL = 3\nSUBLEVEL = 8\n",
+        );
         write(&linux.join(SWAP), &source);
         write(&linux.join(VMSCAN), &source);
 
