@@ -152,6 +152,15 @@ impl Backports {
         Self::fetch(suite, &format!("deb [{options}] {archive} {suite} main\n"))
     }
 
+    /// Fetches the list of the source packages in `suite`.
+    pub(crate) fn update_sources(suite: &str) -> Result<Self> {
+        let mirror = debian_mirror()?;
+        Self::fetch(
+            suite,
+            &format!("deb-src [signed-by={KEYRING}] {mirror} {suite} main\n"),
+        )
+    }
+
     fn fetch(suite: &str, list: &str) -> Result<Self> {
         let dir = cache_dir()?.join("apt");
         let lock = Lock::on(&dir)?;
@@ -211,6 +220,14 @@ Acquire::IndexTargets::deb::DEP-11::DefaultEnabled "false";
             .run_logged(&format!("Fetching {package} {version}"), "apt-download")?;
         let deb = fs::read_dir(dir)?.next().context("apt fetched nothing")?;
         Ok(deb?.path())
+    }
+
+    /// Fetches the files of a source package into `dir`.
+    pub(crate) fn download_source(&self, package: &str, dir: &Path) -> Result<()> {
+        with_config("apt-get", &self.config)
+            .current_dir(dir)
+            .args(["source", "--download-only", "--only-source", package])
+            .run_logged(&format!("Fetching the source of {package}"), "apt-download")
     }
 
     /// `apt-get` as root, with this state.

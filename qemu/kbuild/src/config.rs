@@ -11,7 +11,7 @@ use anyhow::Result;
 use crate::files;
 
 /// Options and their values. An option that is off has the value `n`.
-#[derive(Debug)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Config(BTreeMap<String, String>);
 
 impl Config {
@@ -21,18 +21,33 @@ impl Config {
 
     /// Of two values for an option, the later stands.
     pub(crate) fn parse(text: &str) -> Self {
-        let options = text.lines().filter_map(|line| {
+        let lines = text.trim_start_matches('\u{feff}').lines();
+        let options = lines.map(str::trim).filter_map(|line| {
             let (name, value) = match line.strip_prefix("# CONFIG_") {
                 Some(rest) => (rest.strip_suffix(" is not set")?, "n"),
                 None => line.strip_prefix("CONFIG_")?.split_once('=')?,
             };
-            Some((name.to_owned(), value.trim_end().to_owned()))
+            Some((name.to_owned(), value.to_owned()))
         });
         Self(options.collect())
     }
 
     pub(crate) fn get(&self, name: &str) -> &str {
         self.0.get(name).map_or("n", String::as_str)
+    }
+
+    /// Whether it is built in or a module.
+    pub(crate) fn is_on(&self, name: &str) -> bool {
+        matches!(self.get(name), "y" | "m")
+    }
+
+    /// Whether it is named as off, and not merely absent.
+    pub(crate) fn turns_off(&self, name: &str) -> bool {
+        self.0.get(name).is_some_and(|value| value == "n")
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (&**name, &**value))
     }
 
     pub(crate) fn set(&mut self, name: &str, value: &str) {

@@ -156,19 +156,52 @@ impl Build {
         })
     }
 
-    /// A kernel for this machine's architecture.
-    pub(crate) fn for_host(base: Config, config: Config) -> Result<Self> {
-        let arch = match (env::consts::ARCH, base.get("X86_64"), base.get("ARM64")) {
+    /// A kernel for this machine's architecture, which must be that of `origin` too.
+    /// `tools` is a folder of more programs.
+    pub(crate) fn for_host(
+        origin: &Config,
+        config: Config,
+        tools: Option<PathBuf>,
+    ) -> Result<Self> {
+        let arch = match (env::consts::ARCH, origin.get("X86_64"), origin.get("ARM64")) {
             ("x86_64", "y", _) => X86_64,
             ("aarch64", _, "y") => ARM64,
             (host, ..) => {
                 bail!("the configuration is not for {host}, or that is not x86_64 or arm64")
             }
         };
-        Ok(Self {
+        let mut build = Self::new("package", arch, Tree::cached()?, config)?;
+        if let Some(tools) = tools {
+            build.toolchain.prefer(&tools);
+        }
+        Ok(build)
+    }
+
+    pub(crate) fn starting_from(self, base: Config) -> Self {
+        Self {
             base: Some(base),
-            ..Self::new("package", arch, Tree::cached()?, config)?
-        })
+            ..self
+        }
+    }
+
+    /// What Kconfig would make of `base`. The build's own `.config` stays as it is.
+    pub(crate) fn resolve(&self, base: &Config) -> Result<Config> {
+        let path = self.objects.join("trial.config");
+        files::update(&path, format!("{base}{}", self.config).as_bytes())?;
+        self.make("olddefconfig")
+            .env("KCONFIG_CONFIG", &path)
+            .read()?;
+        self.check(&path)?;
+        Config::read(&path)
+    }
+
+    pub(crate) fn tree(&self) -> &Path {
+        self.tree.path()
+    }
+
+    /// Its folder under `arch/`.
+    pub(crate) fn arch(&self) -> &'static str {
+        self.arch.name
     }
 
     pub(crate) fn objects(&self) -> &Path {
@@ -236,10 +269,13 @@ impl Build {
         files::update(&stamp, &inputs)
     }
 
-    /// Kconfig drops an option without a word when a dependency is not met.
     fn check_config(&self) -> Result<()> {
-        let path = self.objects.join(".config");
-        let missing = self.config.missing_from(&Config::read(&path)?);
+        self.check(&self.objects.join(".config"))
+    }
+
+    /// Kconfig drops an option without a word when a dependency is not met.
+    fn check(&self, path: &Path) -> Result<()> {
+        let missing = self.config.missing_from(&Config::read(path)?);
         if missing.is_empty() {
             return Ok(());
         }

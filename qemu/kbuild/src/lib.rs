@@ -29,7 +29,7 @@ pub use cache::cache_dir;
 pub use checkout::{Checkout, repo_root};
 pub use hooks::{Destination, save_hooks};
 pub use kernel::{Kernel, guest_kernel, kernel_without_flashvm, oom_fix_only_kernel};
-pub use package::{Start, package, write_series};
+pub use package::{Host, Start, package, write_series};
 pub use selftests::selftest;
 pub use toolchain::{LLVM, Toolchain, jobs};
 pub use tree::Tree;

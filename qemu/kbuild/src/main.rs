@@ -8,8 +8,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 use flashvm_kbuild::{
-    Checkout, Destination, Kernel, Start, Tree, apply, guest_kernel, package, packages, repo_root,
-    save_hooks,
+    Checkout, Destination, Host, Kernel, Start, Tree, apply, guest_kernel, package, packages,
+    repo_root, save_hooks,
 };
 
 /// Fetch, patch and build the FlashVM kernel
@@ -23,18 +23,17 @@ enum Cli {
     },
 
     /// Make Debian packages of the kernel and of the flashvm command, and a patch series
-    #[command(override_usage = "scripts/package --out DIR [--config FILE | --quick]")]
+    #[command(override_usage = "scripts/package --out DIR [OPTIONS]")]
     Package {
         /// Where they go
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
 
-        /// The kernel configuration to start from [default: the running kernel's]
-        #[arg(long, value_name = "FILE")]
-        config: Option<PathBuf>,
+        #[command(flatten)]
+        host: Host,
 
         /// Use the small guest configuration, which suits QEMU only
-        #[arg(long, conflicts_with = "config")]
+        #[arg(long, conflicts_with = "Host")]
         quick: bool,
     },
 
@@ -65,11 +64,11 @@ fn run(cli: Cli) -> Result<()> {
             let image = kernel.map_or_else(guest_kernel, Kernel::image)?;
             println!("{}", image.display());
         }
-        Cli::Package { out, config, quick } => {
-            let start = match config {
-                Some(file) => Start::File(file),
-                None if quick => Start::Guest,
-                None => Start::RunningKernel,
+        Cli::Package { out, host, quick } => {
+            let start = if quick {
+                Start::Guest
+            } else {
+                Start::Host(host)
             };
             for made in package(&start, &out)? {
                 println!("{}", made.display());

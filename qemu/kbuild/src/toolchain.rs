@@ -72,13 +72,17 @@ impl Toolchain {
                 .run_logged("Building bindgen", "bindgen")?;
         }
 
-        let mut path = tools.join("bin").into_os_string();
-        path.push(":");
-        path.push(env::var_os("PATH").unwrap_or_default());
-        Ok(Self {
-            path,
+        let mut toolchain = Self {
+            path: env::var_os("PATH").unwrap_or_default(),
             rust_src: rust_src::ensure()?,
-        })
+        };
+        toolchain.prefer(&tools.join("bin"));
+        Ok(toolchain)
+    }
+
+    /// Puts the programs in `dir` ahead of all others.
+    pub(crate) fn prefer(&mut self, dir: &Path) {
+        self.path = [dir.as_os_str(), &self.path].join(OsStr::new(":"));
     }
 
     /// The `PATH` that [`Toolchain::command`] sets.

@@ -2,14 +2,14 @@
 
 //! Makes a machine's own kernel configuration fit for FlashVM.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
+use super::machine;
 use crate::command::Run;
 use crate::config::Config;
-use crate::files;
 
 /// The suffix of the release, which lets the kernel stand beside the distribution's.
 const SUFFIX: &str = "-flashvm";
@@ -26,15 +26,6 @@ const CONFLICTS: [(&str, &[(&str, &str)]); 4] = [
 /// These conflict with it only beside BTF.
 const LTO: [&str; 2] = ["LTO_CLANG_FULL", "LTO_CLANG_THIN"];
 
-const DWARF: [&str; 3] = [
-    "DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT",
-    "DEBUG_INFO_DWARF4",
-    "DEBUG_INFO_DWARF5",
-];
-
-/// The kernel's documented minimum, as `pahole --numeric_version` gives it.
-const LEAST_PAHOLE: u32 = 126;
-
 /// These name files that only the distribution's own build has.
 const KEY_FILES: [&str; 3] = [
     "MODULE_SIG_KEY",
@@ -45,26 +36,34 @@ const KEY_FILES: [&str; 3] = [
 /// Passthrough discards need these built in.
 const DISK_DRIVERS: [&str; 3] = ["SCSI", "BLK_DEV_SD", "ATA"];
 
-pub(super) fn of_running_kernel() -> Result<Config> {
-    let release = files::read_text(Path::new("/proc/sys/kernel/osrelease"))?;
-    let places = [
-        format!("/boot/config-{}", release.trim()),
-        "/proc/config.gz".to_owned(),
-    ];
-    let found = places.iter().map(Path::new).find(|path| path.exists());
-    read(found.with_context(|| {
-        let [boot, proc] = &places;
-        format!("the running kernel's configuration is in neither {boot} nor {proc}: name one with --config")
-    })?)
+/// Where the configuration of the kernel is that runs on the machine at `root`.
+pub(super) fn of_running_kernel(root: &Path) -> Result<PathBuf> {
+    let boot = root.join(format!("boot/config-{}", machine::release(root)?));
+    let proc = root.join("proc/config.gz");
+    let found = [&boot, &proc].into_iter().find(|path| path.exists());
+    found.cloned().with_context(|| {
+        format!(
+            "the running kernel's configuration is in neither {} nor {}: name one with --config",
+            boot.display(),
+            proc.display()
+        )
+    })
 }
 
-/// The file may be compressed with gzip.
-pub(super) fn read(path: &Path) -> Result<Config> {
-    let text = Command::new("zcat")
+/// The file may be compressed with gzip, or with xz as Debian's `linux-config` packages are.
+pub(super) fn read_any(path: &Path) -> Result<Config> {
+    let is_xz = path.extension().is_some_and(|suffix| suffix == "xz");
+    let text = Command::new(if is_xz { "xzcat" } else { "zcat" })
         .args(["--force", "--"])
         .arg(path)
         .read();
-    let config = Config::parse(&text.with_context(|| format!("cannot read {}", path.display()))?);
+    let text = text.with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(Config::parse(&text))
+}
+
+/// The same, for a configuration that the packaged kernel is to start from.
+pub(super) fn read(path: &Path) -> Result<Config> {
+    let config = read_any(path)?;
     ensure!(
         !config.is_empty(),
         "{} is no kernel configuration",
@@ -75,24 +74,11 @@ pub(super) fn read(path: &Path) -> Result<Config> {
         "{} is not for a 64-bit kernel, which FlashVM needs",
         path.display()
     );
-    eprintln!("Starting from {}", path.display());
     Ok(config)
 }
 
-/// Returns the configuration to start from, and the options that the kernel must end up with.
-pub(super) fn adapt(mut config: Config) -> (Config, Config) {
-    let pahole = Command::new("pahole").arg("--numeric_version").read();
-    let pahole = pahole.ok().and_then(|version| version.trim().parse().ok());
-    for note in change(&mut config, pahole.unwrap_or(0)) {
-        eprintln!("note: {note}");
-    }
-    let required =
-        "CONFIG_RUST=y\nCONFIG_SWAP=y\nCONFIG_FLASHVM=y\n# CONFIG_LOCALVERSION_AUTO is not set";
-    (config, Config::parse(required))
-}
-
 /// Returns a sentence on each change.
-fn change(config: &mut Config, pahole: u32) -> Vec<String> {
+pub(super) fn adapt(config: &mut Config) -> Vec<String> {
     let mut notes = Vec::new();
     for (option, instead) in CONFLICTS {
         if config.get(option) == "y" {
@@ -104,16 +90,6 @@ fn change(config: &mut Config, pahole: u32) -> Vec<String> {
                 .iter()
                 .for_each(|(name, value)| config.set(name, value));
         }
-    }
-    if config.get("DEBUG_INFO_BTF") == "y" && pahole < LEAST_PAHOLE {
-        notes.push(
-            "CONFIG_DEBUG_INFO_BTF is turned off, with all debug information. Some BPF tools need \
-             it: to keep it, install pahole 1.26 or later"
-                .into(),
-        );
-        config.set("DEBUG_INFO_BTF", "n");
-        DWARF.iter().for_each(|option| config.reset(option));
-        config.set("DEBUG_INFO_NONE", "y");
     }
     for option in LTO {
         if config.get(option) == "y" && config.get("DEBUG_INFO_BTF") == "y" {
@@ -132,6 +108,11 @@ fn change(config: &mut Config, pahole: u32) -> Vec<String> {
             ));
             config.reset(option);
         }
+    }
+    // A distribution may sign its modules in a later step, and a locked-down kernel loads no other.
+    if config.is_on("MODULE_SIG") && config.turns_off("MODULE_SIG_ALL") {
+        notes.push("CONFIG_MODULE_SIG_ALL is turned on, so that the modules are signed".into());
+        config.set("MODULE_SIG_ALL", "y");
     }
     if config.get("BLK_DEV_SD") != "n" {
         for option in DISK_DRIVERS {
@@ -166,7 +147,7 @@ mod tests {
             "CONFIG_MODVERSIONS=y\nCONFIG_RANDSTRUCT_FULL=y\nCONFIG_EXT4_FS=m\nCONFIG_BLK_DEV_SD=m\n\
              CONFIG_SYSTEM_TRUSTED_KEYS=\"debian/certs/debian-uefi-certs.pem\"\n",
         );
-        let notes = change(&mut config, LEAST_PAHOLE).join("\n");
+        let notes = adapt(&mut config).join("\n");
         for words in [
             "MODVERSIONS conflicts",
             "RANDSTRUCT_FULL conflicts",
@@ -179,18 +160,19 @@ mod tests {
                         CONFIG_RANDSTRUCT_NONE=y\n";
         assert_eq!(config.to_string(), expected);
 
-        assert!(change(&mut config, LEAST_PAHOLE).is_empty());
+        assert!(adapt(&mut config).is_empty());
         assert_eq!(config.to_string(), expected);
     }
 
     #[test]
-    fn either_btf_or_lto_goes() {
-        for (pahole, btf, lto) in [(124, "n", "y"), (130, "y", "n")] {
-            let mut config = Config::parse("CONFIG_DEBUG_INFO_BTF=y\nCONFIG_LTO_CLANG_THIN=y");
-            assert_eq!(change(&mut config, pahole).len(), 1);
-            assert_eq!(config.get("DEBUG_INFO_BTF"), btf);
-            assert_eq!(config.get("LTO_CLANG_THIN"), lto);
-        }
+    fn btf_stays_and_modules_are_signed() {
+        let mut config = Config::parse(
+            "CONFIG_DEBUG_INFO_BTF=y\nCONFIG_LTO_CLANG_THIN=y\n\
+             CONFIG_MODULE_SIG=y\n# CONFIG_MODULE_SIG_ALL is not set",
+        );
+        assert_eq!(adapt(&mut config).len(), 2);
+        assert!(config.is_on("DEBUG_INFO_BTF") && config.is_on("MODULE_SIG_ALL"));
+        assert!(!config.is_on("LTO_CLANG_THIN"));
     }
 
     #[test]

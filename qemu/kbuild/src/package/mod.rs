@@ -2,27 +2,36 @@
 
 //! What `scripts/package` makes: a kernel and the tool as Debian packages, and a patch series.
 
-mod cautions;
+mod carry;
+mod catalogue;
+mod folder;
+mod host;
 mod host_config;
+mod losses;
+mod machine;
 mod mail;
+mod modules;
+mod options;
+mod pahole;
+mod successors;
 mod tool;
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use crate::kernel::Build;
 use crate::{Kernel, files, packages};
+use host::Origin;
 
+pub use host::Host;
 pub use mail::write_series;
 
 /// What `bindeb-pkg` needs beyond a kernel build, whichever way a configuration compresses.
-const PACKAGES: [&str; 12] = [
+const PACKAGES: [&str; 11] = [
     "cpio",
     "debhelper",
     "dpkg-dev",
-    "dwarves",
     "kmod",
     "libdw-dev",
     "lz4",
@@ -46,37 +55,40 @@ const BINDEB_OPTIONS: [&str; 5] = [
 /// The configuration that the packaged kernel starts from.
 #[derive(Debug)]
 pub enum Start {
-    RunningKernel,
-    File(PathBuf),
+    Host(Host),
     /// That of the guest kernel, which suits QEMU and nothing else.
     Guest,
 }
 
 /// Fills the folder `out`, and returns what it has put there.
 pub fn package(start: &Start, out: &Path) -> Result<Vec<PathBuf>> {
-    let config = match start {
-        Start::RunningKernel => Some(host_config::of_running_kernel()?),
-        Start::File(path) => Some(host_config::read(path)?),
+    let host = match start {
+        Start::Host(host) => Some((host, Origin::read(host, Path::new("/"))?)),
         Start::Guest => None,
     };
-    fs::create_dir_all(out).with_context(|| format!("cannot make {}", out.display()))?;
-    tempfile::tempfile_in(out).with_context(|| format!("cannot write to {}", out.display()))?;
+    folder::prepare(out)?;
     packages::ensure(&PACKAGES)?;
 
-    cautions::before_booting(start);
-
     // The kernel comes last, since it can take hours.
-    let mut made = vec![write_series(&out.join("series"))?, tool::package(out)?];
-    let build = match config {
-        Some(config) => {
-            let (base, required) = host_config::adapt(config);
-            Build::for_host(base, required)?
+    let mut made = vec![write_series(&out.join("series"))?];
+    let build = match host {
+        Some((host, origin)) => {
+            let report = out.join("config-changes.txt");
+            let build = host::configure(&origin, host, &report)?;
+            made.push(report);
+            if host.dry_run {
+                return Ok(made);
+            }
+            build
         }
-        None => Kernel::Guest.build()?,
+        None => {
+            eprintln!("warning: this kernel has drivers for QEMU only, and boots no real machine");
+            Kernel::Guest.build()?
+        }
     };
+    made.push(tool::package(out)?);
     made.extend(package_kernel(&build, out)?);
-    cautions::before_booting(start);
-    cautions::other_kernels(out, &made)?;
+    folder::set_earlier_aside(out, &made)?;
     Ok(made)
 }
 
