@@ -11,6 +11,14 @@ use anyhow::{Context, Result, bail};
 use crate::block::{self, Node};
 use crate::kernel::{self, Counters, FLASHVM};
 
+/// Those of `/proc/swaps`, in the order in which they are undone.
+const ESCAPES: [(&str, &str); 4] = [
+    (r"\040", " "),
+    (r"\011", "\t"),
+    (r"\012", "\n"),
+    (r"\134", r"\"),
+];
+
 #[derive(Clone, Debug, Default)]
 pub struct Area {
     pub path: String,
@@ -55,15 +63,9 @@ impl Area {
         let [path, kind, size_kb, used_kb, priority] = fields[..] else {
             return None;
         };
-        let escapes = [
-            (r"\040", " "),
-            (r"\011", "\t"),
-            (r"\012", "\n"),
-            (r"\134", r"\"),
-        ];
         let unescape = |path: String, (escape, plain)| path.replace::<&str>(escape, plain);
         Some(Self {
-            path: escapes.into_iter().fold(path.into(), unescape),
+            path: ESCAPES.into_iter().fold(path.into(), unescape),
             is_file: kind == "file",
             size_bytes: size_kb.parse::<u64>().ok()? * 1024,
             used_bytes: used_kb.parse::<u64>().ok()? * 1024,
@@ -83,6 +85,12 @@ impl Area {
             (None, 0) => bail!("no swap area is active on a disk"),
             (None, _) => bail!("name one of the swap areas: {}", paths.join(", ")),
         }
+    }
+
+    /// Its path as `/proc/swaps` has it.
+    pub fn listed_path(&self) -> String {
+        let escape = |path: String, (escape, plain)| path.replace::<&str>(plain, escape);
+        ESCAPES.into_iter().rfold(self.path.clone(), escape)
     }
 
     pub fn is_at(&self, path: &Path) -> bool {
@@ -173,6 +181,7 @@ mod tests {
     fn a_line_of_proc_swaps_is_unescaped() {
         let area = Area::parse("/my\\040swap\\134040   file\t\t1020\t\t8\t\t-2").unwrap();
         assert_eq!(area.path, r"/my swap\040");
+        assert_eq!(area.listed_path(), r"/my\040swap\134040");
         assert!(area.is_file);
         assert_eq!((area.size_bytes, area.used_bytes), (1020 << 10, 8 << 10));
         assert_eq!(area.priority, -2);

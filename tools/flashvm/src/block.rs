@@ -113,6 +113,11 @@ impl Node {
         }
     }
 
+    /// A path that outlasts a reboot, for a device whose contents have this UUID.
+    pub fn lasting_path(&self, uuid: &str) -> String {
+        (self.swap_id_with(Some(uuid))).replace("UUID=", "/dev/disk/by-uuid/")
+    }
+
     /// The lowest layer that makes pages straddle the disk's own, in a listing
     /// [`Self::with_parents`].
     pub fn misaligned(&self, page_bytes: u64) -> Option<&Self> {
@@ -149,9 +154,10 @@ pub fn tag(device: &str, name: &str) -> Result<Option<String>> {
     Ok(value.lines().next().map(String::from))
 }
 
-pub fn devices_with_uuid(uuid: &str) -> Result<Vec<String>> {
+/// The devices that have a tag, such as `UUID=...`.
+pub fn devices_with(tag: &str) -> Result<Vec<String>> {
     let args = ["--cache-file", "/dev/null", "--output", "device", "-t"];
-    let blkid = Tool::new("blkid", &args).arg(format!("UUID={uuid}"));
+    let blkid = Tool::new("blkid", &args).arg(tag);
     let devices = blkid.run_allowing(NOT_FOUND)?;
     Ok(devices.lines().map(String::from).collect())
 }

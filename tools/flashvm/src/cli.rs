@@ -59,7 +59,9 @@ pub enum Command {
     ///
     /// This destroys what the device holds. It turns swap on with discard and a
     /// work-conserving I/O scheduler, and adds a line to /etc/fstab, a udev rule and a
-    /// sysctl.d file. A device that is in use, or is named in /etc/fstab, is always refused.
+    /// sysctl.d file. On an encrypted system the area is encrypted too. Hibernation goes on
+    /// using the area that it used before. A device that is in use, or is named in /etc/fstab
+    /// or /etc/crypttab, is always refused.
     Setup(Setup),
 
     /// Show the bytes written each day, the budget, and the drive's life left
@@ -126,6 +128,15 @@ pub struct Setup {
     /// Turn the swap area off, and remove what setup added
     #[arg(long, conflicts_with_all = ["force", "size", "priority", "budget", "manage"])]
     pub undo: bool,
+
+    /// Encrypt the area with a new random key at each boot; this is the default where the
+    /// system's disks or its present swap are encrypted
+    #[arg(long, conflicts_with_all = ["undo", "no_encrypt"])]
+    pub encrypt: bool,
+
+    /// Do not encrypt the area, even though memory then reaches the disk readable
+    #[arg(long, conflicts_with = "undo")]
+    pub no_encrypt: bool,
 
     /// Use only this much of the device, such as 8G
     #[arg(long, value_parser = size::parse)]
@@ -210,6 +221,8 @@ mod tests {
             "setup",
             "setup /dev/x /dev/y",
             "setup --undo --force",
+            "setup --undo --encrypt",
+            "setup --encrypt --no-encrypt /dev/x",
             "setup --undo --budget 1G",
             "set /dev/x",
             "status --json --prometheus",

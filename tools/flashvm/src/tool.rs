@@ -73,7 +73,10 @@ impl Tool {
     fn package(&self) -> &'static str {
         match self.program {
             "smartctl" => "smartmontools",
-            "systemctl" => "systemd",
+            "systemctl" | "systemd-escape" => "systemd",
+            "cryptsetup" => "cryptsetup",
+            "dmsetup" => "dmsetup",
+            "update-initramfs" => "initramfs-tools",
             "udevadm" => "udev",
             "swapon" | "swapoff" => "mount",
             _ => "util-linux",

@@ -54,6 +54,18 @@ fn read(file: &Path) -> Result<Vec<Entry>> {
 }
 
 impl Entry {
+    pub fn has_option(&self, name: &str) -> bool {
+        (self.options.iter()).any(|it| it.split('=').next() == Some(name))
+    }
+
+    /// Whether the mapping gets a new key, or is formatted, each time that it is opened.
+    pub fn starts_empty(&self) -> bool {
+        let random = ["urandom", "random", "hwrng", "hw_random"];
+        (random.iter()).any(|it| Path::new(&self.key) == Path::new("/dev").join(it))
+            || self.has_option("swap")
+            || self.has_option("tmp")
+    }
+
     /// For its data, its key or its header.
     pub fn needs(&self, device: &Names) -> bool {
         let candidates = source::candidates(&[&self.source, &self.key], &self.options);

@@ -7,6 +7,7 @@
 
 pub mod crypttab;
 pub mod fstab;
+pub mod resume;
 pub mod source;
 pub mod sysctl;
 

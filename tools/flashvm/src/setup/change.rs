@@ -9,11 +9,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::fstab;
+use super::line::Line;
+use super::mapping::Mapping;
+use super::stable;
+use crate::block;
+use crate::etc::{crypttab, fstab};
 use crate::kernel;
 use crate::output::warn;
 use crate::settings::{Setting, Settings};
 use crate::store::{self, Stored};
+use crate::tool::Tool;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Records {
@@ -29,9 +34,14 @@ impl Stored for Records {
 pub struct Record {
     /// Its name at the time, which another device may have after a boot.
     pub device: String,
+    /// The area's too, unless that is on a `mapping`.
     pub uuid: String,
-    /// It was a swap area with this UUID already, and so stays one.
+    /// The device was a swap area with this UUID already, and so is one after the undo.
     pub was_swap: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mapping: Option<Mapping>,
     pub changes: Vec<Change>,
 }
 
@@ -45,7 +55,8 @@ pub enum Change {
         path: PathBuf,
         contents: String,
     },
-    Fstab(fstab::Entry),
+    Fstab(Line),
+    Crypttab(Line),
     Setting {
         id: String,
         setting: Setting,
@@ -76,12 +87,20 @@ impl Change {
         }
     }
 
+    /// The file of a change that is a line.
+    fn table(&self) -> &'static Path {
+        Path::new(match self {
+            Self::Crypttab(_) => crypttab::PATH,
+            _ => fstab::PATH,
+        })
+    }
+
     pub fn make(&self) -> Result<()> {
         match self {
             Self::Directory { path } => store::create_dir(path),
             Self::File { path, contents } => store::replace(path, contents.as_bytes()),
-            Self::Fstab(entry) => {
-                let path = Path::new(fstab::PATH);
+            Self::Fstab(entry) | Self::Crypttab(entry) => {
+                let path = self.table();
                 store::replace(path, &entry.add_to(&store::read(path)?.unwrap_or_default()))
             }
             Self::Setting { id, setting } => Settings::store(id, *setting),
@@ -106,8 +125,8 @@ impl Change {
                 }
                 store::remove(path)?;
             }
-            Self::Fstab(entry) => {
-                let path = Path::new(fstab::PATH);
+            Self::Fstab(entry) | Self::Crypttab(entry) => {
+                let path = self.table();
                 match entry.remove_from(&store::read(path)?.unwrap_or_default()) {
                     Some(rest) => store::replace(path, &rest)?,
                     None => store::remove(path)?,
@@ -122,7 +141,7 @@ impl Change {
     pub fn is_in_effect(&self) -> Result<bool> {
         Ok(match self {
             Self::Directory { path } | Self::File { path, .. } => path.exists(),
-            Self::Fstab(entry) => store::read(Path::new(fstab::PATH))?
+            Self::Fstab(entry) | Self::Crypttab(entry) => store::read(self.table())?
                 .is_some_and(|text| entry.remove_from(&text).as_ref() != Some(&text)),
             Self::Setting { id, .. } => Settings::load()?.get(id) != Setting::default(),
             Self::Value { path, after, .. } => {
@@ -145,7 +164,9 @@ impl Change {
         match self {
             Self::Directory { path } => format!("remove {}, if it is empty", path.display()),
             Self::File { path, .. } => format!("remove {}", path.display()),
-            Self::Fstab(entry) => format!("remove from {}: {}", fstab::PATH, entry.line),
+            Self::Fstab(entry) | Self::Crypttab(entry) => {
+                format!("remove from {}: {}", self.table().display(), entry.line)
+            }
             Self::Setting { id, .. } => format!("remove {id} from {}", Settings::PATH),
             Self::Value { path, before, .. } => format!("set {} to {before}", path.display()),
         }
@@ -161,7 +182,12 @@ impl fmt::Display for Change {
                 let mut lines = contents.lines().filter(|line| !line.starts_with('#'));
                 lines.try_for_each(|line| write!(f, "\n      {line}"))
             }
-            Self::Fstab(entry) => write!(f, "add to {}:\n      {}", fstab::PATH, entry.line),
+            Self::Fstab(entry) | Self::Crypttab(entry) => write!(
+                f,
+                "add to {}:\n      {}",
+                self.table().display(),
+                entry.line
+            ),
             Self::Setting { setting, .. } => write!(f, "store {setting} in {}", Settings::PATH),
             Self::Value { path, after, .. } => write!(f, "set {} to {after}", path.display()),
         }
@@ -169,21 +195,61 @@ impl fmt::Display for Change {
 }
 
 impl Record {
+    /// The devices that it may have been made on, as they are called now.
+    pub fn devices(&self) -> Result<Vec<String>> {
+        match &self.mapping {
+            None => block::devices_with(&format!("UUID={}", self.uuid)),
+            Some(Mapping {
+                backing: Some(name),
+                ..
+            }) => stable::devices(name),
+            Some(owners) => Ok(Vec::from_iter(
+                Some(owners.path()).filter(|it| Path::new(it).exists()),
+            )),
+        }
+    }
+
+    /// The command that gives a device the area's names.
+    pub fn mkswap(&self, device: &str) -> Tool {
+        let mkswap = Tool::new("mkswap", &["--lock", "--uuid", &self.uuid]);
+        match &self.label {
+            Some(label) => mkswap.arg("--label").arg(label).arg(device),
+            None => mkswap.arg(device),
+        }
+    }
+
     /// Takes over a change that this setup relies on too, to revert it in its own time.
     pub fn inherit(&mut self, change: &Change) -> bool {
-        match change {
-            Change::Directory { .. } => {
-                self.changes.insert(0, change.clone());
+        if let Change::Directory { .. } = change {
+            self.changes.insert(0, change.clone());
+            return true;
+        }
+        self.changes.iter_mut().any(|own| match (own, change) {
+            (Change::Fstab(own), Change::Fstab(line))
+            | (Change::Crypttab(own), Change::Crypttab(line)) => {
+                own.succeed(line);
+                false
+            }
+            (
+                Change::Value {
+                    path: own_path,
+                    before: own_before,
+                    after: own_after,
+                },
+                Change::Value {
+                    path,
+                    before,
+                    after,
+                },
+            ) if own_path == path
+                && !change.is_void()
+                && (own_before == after || own_after == after) =>
+            {
+                own_before.clone_from(before);
                 true
             }
-            Change::Value { path, .. } if !change.is_void() => {
-                let same =
-                    |own: &&mut _| matches!(own, Change::Value { path: it, .. } if it == path);
-                let own = self.changes.iter_mut().find(same);
-                own.map(|own| *own = change.clone()).is_some()
-            }
             _ => false,
-        }
+        })
     }
 }
 

@@ -2,9 +2,18 @@
 
 //! `flashvm setup`.
 
+mod activation;
 mod change;
-mod fstab;
+mod edits;
+mod encryption;
+mod hibernation;
+mod initramfs;
+mod line;
+mod mapping;
 mod plan;
+mod scheduler;
+mod stable;
+mod sysctls;
 mod target;
 mod undo;
 
@@ -13,7 +22,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::area::Area;
+use crate::area::{Area, same_file};
 use crate::output::{say, warn};
 use crate::settings::Settings;
 use crate::size::show;
@@ -21,6 +30,7 @@ use crate::store::{self, Stored};
 use crate::tool::Tool;
 use crate::{block, cli, kernel, service, sync};
 use change::Records;
+use mapping::Mapping;
 use plan::Plan;
 use target::Target;
 
@@ -46,16 +56,14 @@ fn set_up(device: &Path, args: &cli::Setup) -> Result<()> {
     Settings::load()?;
     let target = Target::inspect(device)?;
     let name = &target.stack.name;
-    let is_held = |uuid| {
-        target
-            .signatures
-            .iter()
-            .any(|it| it.uuid.as_ref() == Some(uuid))
-    };
-    ensure!(
-        !records.setups.iter().any(|record| is_held(&record.uuid)),
-        "{name} is set up already; `flashvm setup --undo {name}` takes that back"
-    );
+    for record in &records.setups {
+        let mut devices = record.devices()?;
+        devices.extend(record.mapping.as_ref().map(Mapping::path));
+        ensure!(
+            !devices.iter().any(|it| same_file(Path::new(it), device)),
+            "{name} is set up already; `flashvm setup --undo {name}` takes that back"
+        );
+    }
     target.refuse_if_in_use()?;
     let holdings = target.holdings()?.join(", ");
     ensure!(
@@ -81,8 +89,14 @@ fn set_up(device: &Path, args: &cli::Setup) -> Result<()> {
     if let Err(error) = carry_out(&plan, &target, &holdings, args.dry_run, &mut touched) {
         return Err(roll_back(&plan, &target, error, touched));
     }
+    if let Some(Err(error)) = plan
+        .outdates_initramfs
+        .then(|| initramfs::update(args.dry_run))
+    {
+        warn(format_args!("{error:#}"));
+    }
     if !args.dry_run {
-        finish(&target)?;
+        finish(&plan, &target)?;
     }
     advise(&plan, &target)
 }
@@ -103,7 +117,7 @@ fn carry_out(
         let erase = || erase(&target.stack.kname);
         step(format_args!("erase {holdings}"), dry_run, erase)?;
     }
-    for tool in [&plan.mkswap, &plan.swapon] {
+    for tool in &plan.commands {
         step(tool, dry_run, || {
             service::settle();
             tool.run().map(drop)
@@ -131,25 +145,25 @@ fn roll_back(plan: &Plan, target: &Target, error: anyhow::Error, touched: bool) 
     say("That failed. Rolling back:");
     let (name, device) = (&target.stack.name, target.stack.kname.as_str());
     let uuid = block::tag(device, "UUID").ok().flatten();
-    let made = touched && uuid.as_ref() == Some(&plan.record.uuid);
+    let made = touched && (plan.area != device || uuid.as_ref() == Some(&plan.record.uuid));
     let data = match touched {
         true => format!("What {name} held may be lost"),
         false => format!("Nothing was written to {name}"),
     };
-    match undo::revert(&plan.record, made.then_some(device), false) {
+    match undo::revert(&plan.record, made.then_some(device), false, false) {
         Ok(()) => anyhow!("{error:#}\n{data}. Every other change was taken back."),
         Err(left) => anyhow!("{error:#}\n{data}, and {left:#}"),
     }
 }
 
 /// The area is on and will last, so trouble from here on takes nothing back.
-fn finish(target: &Target) -> Result<()> {
+fn finish(plan: &Plan, target: &Target) -> Result<()> {
     let name = &target.stack.name;
     service::reload();
     if let Some(Err(error)) = kernel::has_flashvm().then(sync::apply_and_record) {
         warn(format_args!("{error:#}"));
     }
-    let area = Area::choose(Some(Path::new(&target.stack.kname)))?;
+    let area = Area::choose(Some(Path::new(&plan.area)))?;
     say(match area.is_managed() {
         true => format!("{name} is swap now and after each boot, and FlashVM manages it."),
         false => format!("{name} is swap now and after each boot, but is not managed."),
@@ -166,7 +180,14 @@ fn finish(target: &Target) -> Result<()> {
 
 fn advise(plan: &Plan, target: &Target) -> Result<()> {
     let block::Node { name, kind, .. } = &target.stack;
-    if ["crypt", "dm", "loop"].contains(&kind.as_str()) {
+    let is_by_hand = ["crypt", "dm", "loop"].contains(&kind.as_str())
+        && encryption::entry(&target.stack)?.is_none();
+    if is_by_hand && plan.record.mapping.is_some() {
+        warn(format_args!(
+            "{name} has no line in /etc/crypttab, so the area lasts only if it is opened and \
+             formatted at each boot. `flashvm setup --encrypt` on the device under it sees to that"
+        ));
+    } else if is_by_hand {
         warn(format_args!(
             "the area lasts only if {name} is made again, with its contents, at each boot"
         ));

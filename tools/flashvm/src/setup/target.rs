@@ -10,6 +10,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 
+use super::hibernation;
 use crate::area::same_file;
 use crate::block::{self, Node};
 use crate::etc::source::Names;
@@ -43,6 +44,12 @@ pub struct Signature {
     pub kind: String,
     pub uuid: Option<String>,
     pub label: Option<String>,
+}
+
+impl Signature {
+    pub fn is_swap(&self) -> bool {
+        ["swap", "swsuspend"].contains(&self.kind.as_str())
+    }
 }
 
 pub fn signatures(device: &str) -> Result<Vec<Signature>> {
@@ -111,7 +118,19 @@ impl Target {
         let exclusive = options.read(true).custom_flags(libc::O_EXCL);
         (exclusive.open(&self.stack.kname)).with_context(|| format!("{name} is in use"))?;
 
-        nodes.into_iter().try_for_each(refuse_if_needed_at_boot)
+        nodes.into_iter().try_for_each(refuse_if_needed_at_boot)?;
+        for Node { name, kname, .. } in &self.contents.next {
+            if let Some(witness) = hibernation::resumes_from(kname)? {
+                bail!("{name} is the resume device, according to {witness}: change that first");
+            }
+        }
+        Ok(())
+    }
+
+    pub fn has_swap_partition(&self) -> Result<bool> {
+        let partitions = self.contents.next.iter().map(|it| signatures(&it.kname));
+        let found: Vec<_> = partitions.collect::<Result<_>>()?;
+        Ok(found.iter().flatten().any(Signature::is_swap))
     }
 
     pub fn refuse_if_unfit(&self, page_bytes: u64) -> Result<()> {

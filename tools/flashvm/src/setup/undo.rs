@@ -2,14 +2,19 @@
 
 //! Takes a setup back, on request or because it failed.
 
+use std::fs;
 use std::path::Path;
+use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::change::{Change, Record, Records};
-use super::step;
+use super::mapping::Mapping;
+use super::{initramfs, step, sysctls, target};
 use crate::area::{Area, same_file};
-use crate::block::{self, Node};
+use crate::block::Node;
+use crate::etc::resume;
+use crate::etc::source::Names;
 use crate::output::{say, warn};
 use crate::store::Stored;
 use crate::tool::Tool;
@@ -23,28 +28,29 @@ pub fn run(path: Option<&Path>, dry_run: bool) -> Result<()> {
         true => format!("Undoing the setup of {name} would take these steps:"),
         false => format!("Undoing the setup of {name}:"),
     });
-    revert(record, device.as_deref(), dry_run)?;
-    if !record.was_swap && Path::new("/etc/initramfs-tools").is_dir() {
-        warn(
-            "an initramfs that was made since the setup may wait for this area, to resume from \
-             it: run `update-initramfs -u -k all`",
-        );
-    }
-    Ok(())
+    // Without that file, an undo has failed halfway.
+    let made = fs::metadata(sysctls::path(&record.uuid)).and_then(|it| it.modified());
+    let outdates_initramfs = initramfs::is_newer_than(made.unwrap_or(UNIX_EPOCH));
+    revert(record, device.as_deref(), outdates_initramfs, dry_run)
 }
 
-/// A record, and the device that holds its area now, if any does.
+/// A record, and the device that it was made on, if that is there.
 fn choose<'a>(setups: &'a [Record], path: Option<&Path>) -> Result<(&'a Record, Option<String>)> {
     ensure!(!setups.is_empty(), "`flashvm setup` has set nothing up");
     let is_named = |name: &str| path.is_none_or(|path| same_file(Path::new(name), path));
     let (mut present, mut absent, mut names) = (Vec::new(), Vec::new(), Vec::new());
     for record in setups {
         let tag = format!("UUID={}", record.uuid);
-        let devices = block::devices_with_uuid(&record.uuid)?;
-        if devices.is_empty() && (is_named(&record.device) || is_named(&tag)) {
+        let devices = record.devices()?;
+        let is_meant = is_named(&tag)
+            || record
+                .mapping
+                .as_ref()
+                .is_some_and(|it| is_named(&it.path()));
+        if devices.is_empty() && (is_meant || is_named(&record.device)) {
             absent.push((record, None));
         }
-        let named = devices.iter().filter(|it| is_named(it) || is_named(&tag));
+        let named = devices.iter().filter(|it| is_meant || is_named(it));
         present.extend(named.map(|device| (record, Some(device.clone()))));
         names.extend(if devices.is_empty() {
             vec![tag]
@@ -63,12 +69,23 @@ fn choose<'a>(setups: &'a [Record], path: Option<&Path>) -> Result<(&'a Record, 
     }
 }
 
-/// `device` has the record's UUID. Whatever cannot be taken back stays on record.
-pub fn revert(record: &Record, device: Option<&str>, dry_run: bool) -> Result<()> {
+/// `device` is one of the record's. Whatever cannot be taken back stays on record.
+pub fn revert(
+    record: &Record,
+    device: Option<&str>,
+    outdates_initramfs: bool,
+    dry_run: bool,
+) -> Result<()> {
     let mut records = Records::load()?;
     records.setups.retain(|other| other.uuid != record.uuid);
-    if let Some(device) = device {
-        turn_off(device, dry_run).context("the area is still on, and nothing was removed")?;
+    let mapped = record.mapping.as_ref().map(Mapping::path);
+    if let Some(area) = mapped.as_deref().or(device) {
+        turn_off(area, dry_run).context("the area is still on, and nothing was removed")?;
+    }
+    if let Some(mapping) = &record.mapping {
+        mapping
+            .close(dry_run)
+            .context("the area is off, but nothing was removed")?;
     }
 
     let stack = device.map(Node::with_parents).transpose()?;
@@ -92,12 +109,18 @@ pub fn revert(record: &Record, device: Option<&str>, dry_run: bool) -> Result<()
     if !dry_run {
         service::reload();
     }
-    // While fstab may name the area, it has to stay one.
-    if let Some(device) = device.filter(|_| !record.was_swap) {
-        let wipefs = Tool::new("wipefs", &["--lock", "--all", "--types", "swap", device]);
+    if let Some(Err(error)) = outdates_initramfs.then(|| initramfs::update(dry_run)) {
+        left.push(format!("{error:#}"));
+    }
+    // While fstab or an initramfs may name the area, it has to stay one.
+    if let Some(restore) = device
+        .map(|it| restoration(record, it))
+        .transpose()?
+        .flatten()
+    {
         if !left.is_empty() {
-            left.push(wipefs.to_string());
-        } else if let Err(error) = step(&wipefs, dry_run, || wipefs.run().map(drop)) {
+            left.push(restore.to_string());
+        } else if let Err(error) = step(&restore, dry_run, || restore.run().map(drop)) {
             left.push(format!("{error:#}"));
         }
     }
@@ -107,6 +130,31 @@ pub fn revert(record: &Record, device: Option<&str>, dry_run: bool) -> Result<()
         left.join("\n  ")
     );
     if dry_run { Ok(()) } else { records.save() }
+}
+
+/// The command that makes the device swap again, or no longer, as it was before the setup.
+fn restoration(record: &Record, device: &str) -> Result<Option<Tool>> {
+    if record
+        .mapping
+        .as_ref()
+        .is_some_and(|it| it.backing.is_some())
+    {
+        let is_due = record.was_swap && target::signatures(device)?.is_empty();
+        return Ok(is_due.then(|| record.mkswap(device)));
+    }
+    if record.was_swap {
+        return Ok(None);
+    }
+    if let Some(file) = resume::named_in(&Names::of(device)?)? {
+        say(format_args!(
+            "  leave the swap signature, since {file} has a boot resume from it"
+        ));
+        return Ok(None);
+    }
+    Ok(Some(Tool::new(
+        "wipefs",
+        &["--lock", "--all", "--types", "swap", device],
+    )))
 }
 
 fn turn_off(device: &str, dry_run: bool) -> Result<()> {
@@ -129,7 +177,7 @@ fn is_of_another_disk(change: &Change, record: &Record, stack: Option<&Node>) ->
     };
     let recorded = || Node::with_parents(&record.device).ok();
     let is_under = |stack: &Node| (stack.disks().iter()).any(|it| path.starts_with(it.sysfs("")));
-    path.starts_with("/sys")
+    path.starts_with("/sys/class/block")
         && !stack
             .cloned()
             .or_else(recorded)

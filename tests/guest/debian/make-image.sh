@@ -1,21 +1,20 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# make-image.sh MIRROR DEB...
+# make-image.sh MIRROR
 #
-# Makes a Debian system with these packages in /root, not yet installed. Leaves
-# the files disk, vmlinuz and initrd.img in the working directory. Needs root.
+# Makes a Debian system that runs /root/administrator.sh at each boot. Leaves the
+# files disk, vmlinuz and initrd.img in the working directory. Needs root.
 
 set -eu
 
 here=$(dirname "$(realpath "$0")")
 trap 'rm -rf --one-file-system root' EXIT
 
-mmdebstrap --variant=apt --include=systemd-sysv,udev,dbus,procps,jq,zstd,e2fsprogs \
+mmdebstrap --variant=apt --include=systemd-sysv,udev,dbus,procps,jq,zstd,e2fsprogs,fdisk \
 	--include=initramfs-tools,linux-image-cloud-amd64,grub-pc-bin,grub2-common,grub-pc \
-	bookworm root "$1"
+	--include=cryptsetup,cryptsetup-initramfs bookworm root "$1"
 
-cp "${@:2}" "$here/administrator.sh" root/root/
 cp "$here/administrator.service" root/etc/systemd/system/
 chroot root systemctl enable administrator.service
 echo '/dev/vda1 / ext4 defaults 0 0' >root/etc/fstab

@@ -4,26 +4,7 @@
 # What an administrator does with the packages, one function for each boot of
 # the Debian guest of tests/packages.rs.
 
-set -eux -o pipefail
-export DEBIAN_FRONTEND=noninteractive
-
 disk=/dev/nvme0n1
-
-has() {
-	[[ $1 == *"$2"* ]]
-}
-
-configuration() {
-	find /etc/fstab /etc/udev/rules.d /etc/sysctl.d -type f -exec md5sum {} + | sort
-}
-
-# Writes 96 MiB to tmpfs in a cgroup of 32 MiB, and reads it back.
-swap() {
-	systemd-run --quiet --wait --pipe --property MemoryMax=32M bash -ec '
-		seq 12000000 | tee /dev/shm/numbers | cksum >/run/sum
-		cksum </dev/shm/numbers | cmp - /run/sum'
-	rm /dev/shm/numbers
-}
 
 counter() {
 	flashvm status --json | jq ".counters.$1"
@@ -44,7 +25,8 @@ boot_2() {
 	has "$(uname -r)" -flashvm
 	systemctl is-active flashvm.service
 	flashvm setup --budget 2G $disk
-	swap
+	swap_out
+	swap_in
 	[ "$(counter alloc_slots)" -gt 10000 ]
 	flashvm status
 	flashvm doctor
@@ -71,10 +53,5 @@ boot_4() {
 	[ -z "$(swapon --show)" ]
 	# For a kernel without modules, mkinitramfs leaves depmod's empty lists.
 	[ -z "$(find /boot /etc /usr /var/lib -path /usr/lib/modules -prune -o -iname '*flashvm*' -print)" ]
-	systemctl --failed --no-legend | cmp - /dev/null
+	no_unit_has_failed
 }
-
-echo >>/root/boots
-boot=$(wc -l </root/boots)
-"boot_$boot"
-echo "boot $boot has passed"

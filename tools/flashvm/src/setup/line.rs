@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Adds a line to fstab and takes it out again. Every other byte stays.
+//! Adds a line to fstab or crypttab and takes it out again. Every other byte stays.
 
+use std::path::Path;
+
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-pub use crate::etc::fstab::PATH;
+use crate::store;
 
 const COMMENT: &str = "# Added by `flashvm setup`; `flashvm setup --undo` removes it.";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Entry {
+pub struct Line {
     pub line: String,
     /// The area outlives the setup, and so may other lines that name it.
     #[serde(default)]
@@ -33,29 +36,38 @@ fn source(line: &[u8]) -> Vec<u8> {
         .collect()
 }
 
-impl Entry {
-    pub fn new(line: String, fstab: Option<&[u8]>) -> Self {
+impl Line {
+    pub fn for_file(line: String, path: &str) -> Result<Self> {
+        Ok(Self::new(line, store::read(Path::new(path))?.as_deref()))
+    }
+
+    /// The file is to go with this line, once the line that made it has gone.
+    pub fn succeed(&mut self, earlier: &Self) {
+        self.created |= earlier.created;
+    }
+
+    fn new(line: String, file: Option<&[u8]>) -> Self {
         Self {
             line,
             area_stays: false,
-            created: fstab.is_none(),
-            ended_line: fstab.is_some_and(is_open),
+            created: file.is_none(),
+            ended_line: file.is_some_and(is_open),
         }
     }
 
-    pub fn add_to(&self, fstab: &[u8]) -> Vec<u8> {
-        let newline = if is_open(fstab) { "\n" } else { "" };
+    pub fn add_to(&self, file: &[u8]) -> Vec<u8> {
+        let newline = if is_open(file) { "\n" } else { "" };
         let addition = format!("{newline}{COMMENT}\n{}\n", self.line);
-        [fstab, addition.as_bytes()].concat()
+        [file, addition.as_bytes()].concat()
     }
 
     /// The line goes even if its options were edited, since it would name an area that is gone.
     /// `None` means that the file goes too.
-    pub fn remove_from(&self, fstab: &[u8]) -> Option<Vec<u8>> {
+    pub fn remove_from(&self, file: &[u8]) -> Option<Vec<u8>> {
         let own = source(self.line.as_bytes());
         let mut kept: Vec<&[u8]> = Vec::new();
         let mut was_last = false;
-        for line in fstab.split_inclusive(|&byte| byte == b'\n') {
+        for line in file.split_inclusive(|&byte| byte == b'\n') {
             let is_marked = (kept.last()).is_some_and(|it| it.trim_ascii() == COMMENT.as_bytes());
             let is_ours = is_marked || line.trim_ascii() == self.line.as_bytes();
             was_last = source(line) == own && (is_ours || !self.area_stays);
@@ -91,39 +103,39 @@ mod tests {
             b"not a line of fstab at all\0\n",
         ];
         for file in files {
-            let entry = Entry::new(LINE.into(), Some(file));
-            let added = entry.add_to(file);
+            let ours = Line::new(LINE.into(), Some(file));
+            let added = ours.add_to(file);
             assert!(added.starts_with(file) && added.ends_with(format!("\n{LINE}\n").as_bytes()));
-            assert_eq!(entry.remove_from(&added).as_deref(), Some(file));
-            assert_eq!(entry.remove_from(file).as_deref(), Some(file));
+            assert_eq!(ours.remove_from(&added).as_deref(), Some(file));
+            assert_eq!(ours.remove_from(file).as_deref(), Some(file));
         }
     }
 
     #[test]
     fn later_edits_stay() {
-        let entry = Entry::new(LINE.into(), Some(b"first"));
+        let ours = Line::new(LINE.into(), Some(b"first"));
         let edited = format!("first\n{COMMENT}\r\n  UUID=\"12\"\tnone swap pri=1\r\nlast\n");
         assert_eq!(
-            entry.remove_from(edited.as_bytes()).unwrap(),
+            ours.remove_from(edited.as_bytes()).unwrap(),
             b"first\nlast\n"
         );
     }
 
     #[test]
-    fn the_owners_line_stays_with_the_area() {
+    fn the_owners_options_stay_with_the_area() {
         let theirs = b"UUID=12 none swap sw 0 0\n";
-        let mut entry = Entry::new(LINE.into(), Some(b""));
-        assert_eq!(entry.remove_from(&entry.add_to(theirs)).unwrap(), b"");
-        entry.area_stays = true;
-        assert_eq!(entry.remove_from(&entry.add_to(theirs)).unwrap(), theirs);
+        let mut ours = Line::new(LINE.into(), Some(b""));
+        assert_eq!(ours.remove_from(&ours.add_to(theirs)).unwrap(), b"");
+        ours.area_stays = true;
+        assert_eq!(ours.remove_from(&ours.add_to(theirs)).unwrap(), theirs);
     }
 
     #[test]
     fn a_new_file_goes_unless_it_has_gained_lines() {
-        let entry = Entry::new(LINE.into(), None);
-        let added = entry.add_to(b"");
-        assert_eq!(entry.remove_from(&added), None);
+        let ours = Line::new(LINE.into(), None);
+        let added = ours.add_to(b"");
+        assert_eq!(ours.remove_from(&added), None);
         let grown = [&added, &b"more\n"[..]].concat();
-        assert_eq!(entry.remove_from(&grown).unwrap(), b"more\n");
+        assert_eq!(ours.remove_from(&grown).unwrap(), b"more\n");
     }
 }
