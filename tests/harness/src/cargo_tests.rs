@@ -51,6 +51,10 @@ pub fn outside() -> Result<Tally> {
     in_guests("outside", &guest_kernel()?, &["--show-output"])
 }
 
+pub fn reboot() -> Result<Tally> {
+    in_guests("reboot", &guest_kernel()?, &[])
+}
+
 /// These build the kernels that they need.
 pub fn arm64() -> Result<Tally> {
     in_guests("arm64", &guest_kernel()?, &[])

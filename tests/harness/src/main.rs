@@ -68,6 +68,8 @@ enum Step {
     Debug,
     /// KUnit and a swap test on arm64, with both page sizes (--full)
     Arm64,
+    /// What `flashvm setup` did, through reboots and hibernation of a Debian guest (--full)
+    Reboot,
     /// The packages, in a Debian guest with systemd (--full)
     Packages,
     /// A kernel with CONFIG_FLASHVM=n builds and boots (--full)
@@ -96,6 +98,7 @@ impl Step {
             Self::Outside => cargo_tests::outside(),
             Self::Debug => cargo_tests::debug(),
             Self::Arm64 => cargo_tests::arm64(),
+            Self::Reboot => cargo_tests::reboot(),
             Self::Packages => cargo_tests::packages(),
             Self::ConfigOff => full::config_off(),
             Self::KunitPy => full::kunit_py(),
