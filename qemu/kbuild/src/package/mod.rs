@@ -14,6 +14,8 @@ mod modules;
 mod options;
 mod pahole;
 mod successors;
+#[cfg(test)]
+mod tests;
 mod tool;
 
 use std::path::{Path, PathBuf};

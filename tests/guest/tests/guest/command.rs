@@ -3,6 +3,7 @@
 //! The `flashvm` command, as an administrator uses it.
 
 mod doctor;
+mod encryption;
 mod reports;
 mod setup;
 mod wear;

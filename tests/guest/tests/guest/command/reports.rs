@@ -68,11 +68,8 @@ fn they_show_what_the_kernel_counts() -> Result<()> {
     assert_eq!(status["avoided_bytes"], avoided);
     assert_eq!(status["areas"][0]["counters"]["written_bytes"], written);
     assert_eq!(status["areas"][0]["discard_transport"], "ata-trim");
-    let kept = read_device_file(&guest, 0, "kept_bytes").ok();
-    assert_eq!(
-        status["areas"][0]["kept_bytes"].to_string(),
-        kept.unwrap_or("null".into())
-    );
+    let kept = read_device_file(&guest, 0, "kept_bytes")?;
+    assert_eq!(status["areas"][0]["kept_bytes"].to_string(), kept);
     assert_eq!(status["areas"][1]["reason"], "rotating");
     assert_has(
         &guest.sh("flashvm status")?,

@@ -11,7 +11,7 @@ use crate::support::{machine, read_device_file};
 const FSTAB: &[u8] = b"# caf\xe9\r\n\n  /dev/none\t/my\\040disk ext4 defaults 0 2";
 
 /// All that a setup may change, but for the devices and the wear history.
-fn state(guest: &Guest) -> Result<String> {
+pub(super) fn state(guest: &Guest) -> Result<String> {
     guest.sh(
         "find /etc -printf '%p %m\\n'; find /etc -type f -exec cksum {} +
               find /var/lib -name setup.json
@@ -201,5 +201,31 @@ fn it_refuses_what_is_in_use_or_holds_data() -> Result<()> {
         "swap\n"
     );
     assert_eq!(read_device_file(&guest, 0, "managed")?, "1");
+    guest.shutdown()
+}
+
+#[test]
+fn it_reads_fstab_and_crypttab_as_people_type_them() -> Result<()> {
+    let guest = boot(machine()?.disk(Disk::new(Bus::Nvme, 16)))?;
+    let disk = guest.disk(0);
+    let uuid = "0b6f3c1e-52d4-4a8e-9c07-6e1d2f8a4b35";
+    guest.sh(format!("mkswap -L 'fast swap' -U {uuid} {disk}"))?;
+    let before = guest.sh(format!("cksum {disk}"))?;
+    let by_uuid = format!("UUID={uuid} none swap sw # the old disk");
+    let quoted = format!("\tUUID=\"{uuid}\"  none\tswap sw 0 0\r");
+    for (file, line) in [
+        ("/etc/fstab", &*by_uuid),
+        ("/etc/fstab", &quoted),
+        ("/etc/fstab", r"/dev/disk/by-label/fast\x20swap none swap"),
+        ("/etc/fstab", "nonsense"),
+        ("/etc/crypttab", r"cswap LABEL=fast\040swap /dev/urandom swap"),
+        ("/etc/crypttab", "nonsense"),
+    ] {
+        guest.write(file, format!("# swap\n\n{line}\n"))?;
+        let command = format!("flashvm setup --force {disk}");
+        assert_fails(&guest, &command, &format!("{file}:3"))?;
+        guest.sh(format!("rm {file}"))?;
+    }
+    assert_eq!(guest.sh(format!("cksum {disk}"))?, before);
     guest.shutdown()
 }
