@@ -60,7 +60,9 @@ fn the_area_is_encrypted_where_the_system_is() -> Result<()> {
     assert_eq!(state(&guest)?, before);
     assert_eq!(guest.sh("ls /dev/mapper")?, "control\nhome\n");
 
-    guest.sh(format!("flashvm setup --force --no-encrypt --size 4M {new}"))?;
+    guest.sh(format!(
+        "flashvm setup --force --no-encrypt --size 4M {new}"
+    ))?;
     assert!(shows_memory(&guest, &new)?);
     guest.sh("flashvm setup --undo")?;
 

@@ -218,7 +218,10 @@ fn it_reads_fstab_and_crypttab_as_people_type_them() -> Result<()> {
         ("/etc/fstab", &quoted),
         ("/etc/fstab", r"/dev/disk/by-label/fast\x20swap none swap"),
         ("/etc/fstab", "nonsense"),
-        ("/etc/crypttab", r"cswap LABEL=fast\040swap /dev/urandom swap"),
+        (
+            "/etc/crypttab",
+            r"cswap LABEL=fast\040swap /dev/urandom swap",
+        ),
         ("/etc/crypttab", "nonsense"),
     ] {
         guest.write(file, format!("# swap\n\n{line}\n"))?;
