@@ -6,6 +6,7 @@ mod doctor;
 mod encryption;
 mod reports;
 mod setup;
+mod stored;
 mod wear;
 
 use anyhow::Result;
