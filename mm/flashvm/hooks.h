@@ -117,12 +117,16 @@ static inline bool flashvm_await_discard(void)
 /**
  * struct flashvm_scan - what FlashVM needs to know of a scan_control
  * @target: The cgroup whose limit caused the reclaim, if any.
+ * @nodes: The nodes whose pages are of use, or NULL for all.
+ * @highest_zone: The highest zone whose pages are.
  * @priority: Reclaim's priority.
  * @requested: The amount to reclaim was asked for, by user space or hibernation.
  * @may_fail: No OOM kill follows if it frees nothing.
  */
 struct flashvm_scan {
 	struct mem_cgroup *target;
+	const nodemask_t *nodes;
+	enum zone_type highest_zone;
 	int priority;
 	bool requested;
 	bool may_fail;
@@ -202,6 +206,7 @@ void __flashvm_read_again(struct folio *folio);
 unsigned long __flashvm_drop_sheltered(pg_data_t *pgdat, struct flashvm_scan scan,
 				       unsigned long goal);
 unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigned long goal);
+bool __flashvm_averts_oom(const nodemask_t *nodes, enum zone_type highest_zone);
 
 static inline bool flashvm_prefetches_anon(swp_entry_t entry)
 {
@@ -262,6 +267,11 @@ static inline unsigned long flashvm_drop_unused(struct flashvm_scan scan, gfp_t 
 						unsigned long goal)
 {
 	return flashvm_has_managed() ? __flashvm_drop_unused(scan, gfp, goal) : 0;
+}
+
+static inline bool flashvm_averts_oom(const nodemask_t *nodes, enum zone_type highest_zone)
+{
+	return flashvm_has_managed() && __flashvm_averts_oom(nodes, highest_zone);
 }
 
 static inline void flashvm_mm_init(struct mm_struct *mm)

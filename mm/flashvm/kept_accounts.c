@@ -83,7 +83,8 @@ int __flashvm_claim_slot(struct folio *folio)
 		return 0;
 
 	if (is_kept(folio)) {
-		if (mem_cgroup_try_charge_swap(folio))
+		/* Those who map a poisoned page are killed unless it can be unmapped. */
+		if (mem_cgroup_try_charge_swap(folio) && !folio_test_hwpoison(folio))
 			return -ENOMEM;
 		if (!flashvm_trusts_copies(dev))
 			folio_set_dirty(folio);

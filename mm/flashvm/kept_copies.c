@@ -122,6 +122,9 @@ bool __flashvm_fault_frees_slot(struct folio *folio, struct vm_fault *vmf, bool 
 		flashvm_mapped_ahead(folio);
 		return false;
 	}
+	/* The fault has left the flag if another task began the read after its first look. */
+	if (flashvm_is_readahead(folio))
+		folio_clear_readahead(folio);
 	if (vmf->vma->vm_flags & VM_LOCKED || folio_test_mlocked(folio))
 		return stock_frees;
 	return __flashvm_frees_slot(folio, written ? FLASHVM_USE_WRITTEN : FLASHVM_USE_READ,

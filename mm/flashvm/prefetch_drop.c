@@ -9,10 +9,10 @@
  */
 
 #include <linux/cleanup.h>
+#include <linux/cpuset.h>
 #include <linux/delay.h>
 #include <linux/memcontrol.h>
 #include <linux/mm_inline.h>
-#include <linux/oom.h>
 #include <linux/pagemap.h>
 
 #include "../internal.h"
@@ -29,18 +29,22 @@
 /**
  * struct drop - a walk that drops pages, and counts them
  * @walk: The walk.
+ * @nodes: From which nodes. To count a page that is of no use would put off an OOM kill for ever.
+ * @highest_zone: Up to which zone.
  * @memcg: Whose, or NULL for anybody's.
  * @subtree: Those of its descendants too.
  * @busy: One was being read or written.
  */
 struct drop {
 	struct flashvm_walk walk;
+	nodemask_t nodes;
+	enum zone_type highest_zone;
 	struct mem_cgroup *memcg;
 	bool subtree;
 	bool busy;
 };
 
-static bool is_wanted(const struct drop *drop, struct folio *folio)
+static bool has_wanted_owner(const struct drop *drop, struct folio *folio)
 {
 #ifdef CONFIG_MEMCG
 	struct mem_cgroup *owner;
@@ -56,6 +60,12 @@ static bool is_wanted(const struct drop *drop, struct folio *folio)
 #else
 	return true;
 #endif
+}
+
+static bool is_wanted(const struct drop *drop, struct folio *folio)
+{
+	return node_isset(folio_nid(folio), drop->nodes) &&
+	       folio_zonenum(folio) <= drop->highest_zone && has_wanted_owner(drop, folio);
 }
 
 /*
@@ -104,9 +114,14 @@ static bool visit(struct folio *folio, struct flashvm_walk *walk)
 	return stays;
 }
 
-static struct drop new_drop(struct mem_cgroup *memcg, unsigned long goal)
+/* It has no node yet. */
+static struct drop new_drop(struct flashvm_scan scan, unsigned long goal)
 {
-	return (struct drop){ { FLASHVM_HINT_UNMAPPED, visit, goal }, memcg };
+	return (struct drop){
+		.walk		= { FLASHVM_HINT_UNMAPPED, visit, goal },
+		.highest_zone	= scan.highest_zone,
+		.memcg		= scan.target,
+	};
 }
 
 /* The slots that @memcg, which may be NULL, can still take without being refused or throttled. */
@@ -157,12 +172,13 @@ unsigned long __flashvm_drop_sheltered(pg_data_t *pgdat, struct flashvm_scan sca
 				       unsigned long goal)
 {
 	static unsigned long fruitless_at;
-	struct drop drop = new_drop(NULL, goal);
+	struct drop drop = new_drop(scan, goal);
 
 	if (!flashvm_rs_seeks_sheltered(flashvm_pressure(scan)) ||
 	    jiffies - READ_ONCE(fruitless_at) < SEARCH_PAUSE)
 		return 0;
 
+	node_set(pgdat->node_id, drop.nodes);
 	drop.memcg = mem_cgroup_iter(scan.target, NULL, NULL);
 	do {
 		if (is_sheltered(drop.memcg, pgdat, scan))
@@ -179,10 +195,13 @@ unsigned long __flashvm_drop_sheltered(pg_data_t *pgdat, struct flashvm_scan sca
 	return drop.walk.done;
 }
 
-static unsigned long drop_any(struct mem_cgroup *target, unsigned long goal, int waits)
+static unsigned long drop_any(struct flashvm_scan scan, unsigned long goal, int waits)
 {
-	struct drop drop = new_drop(target, goal);
+	struct drop drop = new_drop(scan, goal);
 
+	drop.nodes = scan.nodes ? *scan.nodes : node_states[N_MEMORY];
+	if (!scan.target)
+		nodes_and(drop.nodes, drop.nodes, cpuset_current_mems_allowed);
 	drop.subtree = true;
 	flashvm_settle_all();
 	for (;;) {
@@ -199,25 +218,20 @@ static unsigned long drop_any(struct mem_cgroup *target, unsigned long goal, int
 /* Direct reclaim has freed none of its @goal pages. Returns how many have been freed now. */
 unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigned long goal)
 {
-	/* This is often the allocation for another such page. */
-	if (scan.may_fail)
+	/* No kill follows either. The first is often the allocation for another such page. */
+	if (scan.may_fail || gfp & __GFP_THISNODE)
 		return 0;
 	/* Without I/O, the caller may be what the device is waiting for. */
-	return drop_any(scan.target, goal, gfp_has_io_fs(gfp) ? IO_WAITS : 0);
+	return drop_any(scan, goal, gfp_has_io_fs(gfp) ? IO_WAITS : 0);
 }
 
-/* With swap full, the page allocator counts on no anonymous page, and may try only once. */
-static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *freed_pages)
+/*
+ * The page allocator is about to kill. With swap full it counts on no anonymous page, and may
+ * have reclaimed only once. Returns whether it should try again.
+ */
+bool __flashvm_averts_oom(const nodemask_t *nodes, enum zone_type highest_zone)
 {
-	if (flashvm_has_managed())
-		*(unsigned long *)freed_pages += drop_any(NULL, ULONG_MAX, IO_WAITS);
-	return NOTIFY_OK;
-}
+	struct flashvm_scan scan = { .nodes = nodes, .highest_zone = highest_zone };
 
-static int __init flashvm_prefetch_drop_init(void)
-{
-	static struct notifier_block oom = { .notifier_call = before_oom_kill };
-
-	return register_oom_notifier(&oom);
+	return drop_any(scan, ULONG_MAX, IO_WAITS);
 }
-subsys_initcall(flashvm_prefetch_drop_init);

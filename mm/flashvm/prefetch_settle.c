@@ -154,7 +154,8 @@ static bool visit(struct folio *folio, struct flashvm_walk *walk)
 {
 	bool settled = false;
 
-	if (!flashvm_is_mapped_ahead(folio))
+	/* One that is being migrated is locked, and unmapped for the moment. */
+	if (!flashvm_is_readahead(folio) || !folio_test_anon(folio))
 		return false;
 
 	if (folio_trylock(folio)) {

@@ -11,9 +11,9 @@ use crate::support::{
 };
 
 const DISKS: usize = 2;
-const DISK_MIB: u64 = 4;
+const DISK_MIB: u64 = 8;
 /// Three quarters of both.
-const PAGES: usize = 6 * MIB;
+const PAGES: usize = 12 * MIB;
 
 /// Stock stops freeing slots at half full, give or take one readahead.
 const READAHEAD: usize = 16;

@@ -3,11 +3,11 @@
 //! A page that was read or mapped ahead, and never used, goes before anybody is killed.
 
 use anyhow::Result;
-use flashvm_vm::{Bus, Disk, Guest};
+use flashvm_vm::{Bus, Command, Disk, Guest, Swap};
 
 use crate::support::{
     Action, Cgroup, Kind, Lru, MIB, Pages, Side, each_case, machine, on_both_sides, shuffled,
-    use_zswap,
+    use_zswap, wait_until,
 };
 
 /// The sleeper keeps it more than half full, so a page that is mapped on stock loses its slot.
@@ -137,4 +137,32 @@ fn shmem_and_zswap_are_no_exception() -> Result<()> {
         (Lru::MultiGen, Kind::Shmem, runs, Guard::Swappiness),
     ];
     nobody_is_killed(guest, cases)
+}
+
+#[test]
+#[ignore = "needs the debug kernel"]
+fn what_goes_on_another_node_puts_no_kill_off() -> Result<()> {
+    flashvm_kbuild::packages::ensure(&["numactl"])?;
+    let machine = machine()?.memory_mib(384).cmdline("numa=fake=2");
+    let guest = machine.disk(Disk::new(Bus::Nvme, 64)).boot()?;
+    guest.swapon(guest.disk(0), Swap::new())?;
+    let start = |node: u32, limit, pages, program: &str| {
+        let cgroup = Cgroup::new(&guest)?;
+        cgroup.set(limit, pages)?;
+        guest.spawn(Command::shell(format!(
+            "echo $$ >{}/cgroup.procs; exec numactl --membind={node} perl -e '{program}'",
+            cgroup.dir
+        )))
+    };
+
+    let sweep = r#"$_ = "a"; $_ x= 16 << 20; tr/ab/ba/ while 1"#;
+    let sweeper = start(0, "max", 8 * MIB, sweep)?;
+    wait_until("the sweeper has pages read ahead", || {
+        Ok(guest.flashvm_stats()?.get("prefetch_hits")? > 0)
+    })?;
+    let hog = start(1, "swap.max", 0, r#"push @all, "a" x 1e5 while 1"#)?;
+    hog.wait()?;
+    assert_eq!(guest.vmstat()?.get("oom_kill")?, 1);
+    assert!(sweeper.is_running());
+    guest.shutdown()
 }
