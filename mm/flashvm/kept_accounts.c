@@ -16,6 +16,7 @@
 #include "cache_walk.h"
 #include "cluster.h"
 #include "kept.h"
+#include "prefetch.h"
 
 /* By swap type. swapoff frees every slot, and so leaves this at 0. */
 atomic_long_t flashvm_nr_kept[MAX_SWAPFILES];
@@ -82,12 +83,14 @@ int __flashvm_claim_slot(struct folio *folio)
 	if (!dev)
 		return 0;
 
+	/* One that was mapped ahead may have been used, and its own fault would have made a copy. */
+	if ((is_kept(folio) || flashvm_is_mapped_ahead(folio)) && !flashvm_trusts_copies(dev))
+		folio_set_dirty(folio);
+
 	if (is_kept(folio)) {
 		/* Those who map a poisoned page are killed unless it can be unmapped. */
 		if (mem_cgroup_try_charge_swap(folio) && !folio_test_hwpoison(folio))
 			return -ENOMEM;
-		if (!flashvm_trusts_copies(dev))
-			folio_set_dirty(folio);
 
 		ci = swap_cluster_get_and_lock(folio);
 		account(ci, folio, -1);

@@ -138,14 +138,14 @@ static bool settle_folio(struct folio *folio)
 	if (rwc.contended)
 		return false;
 
-	if (!use.used && !use.written)
+	if (!use.used && !use.written) {
+		folio_clear_readahead(folio);
 		try_to_unmap(folio, 0);
+	}
 
 	/* That fails for a pinned one. */
 	if (folio_mapped(folio))
 		settle_used(folio, use.written);
-	else
-		folio_clear_readahead(folio);
 	return true;
 }
 

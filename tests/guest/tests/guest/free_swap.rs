@@ -7,7 +7,7 @@ use flashvm_vm::{Bus, Disk, Guest, Swap};
 
 use crate::support::{
     Action, Cgroup, KINDS, Kind, Lru, MIB, PAGE_BYTES, Pages, Side, device_file, each_case,
-    machine, meminfo_pages, on_both_sides, read_number, use_zswap,
+    let_mapped_pages_settle, machine, meminfo_pages, on_both_sides, read_number, use_zswap,
 };
 
 const DISKS: usize = 2;
@@ -97,9 +97,13 @@ fn come_back(guest: &Guest, side: Side, kind: Kind, twist: Twist) -> Result<[Fig
     let out = figures()?;
     ensure!(out == all_out, "{out:?} while all pages are out");
 
-    let read_back = || match twist {
-        Twist::Rewritten => pages.apply(Action::Rewrite, pages.all()),
-        _ => pages.apply(Action::Check, pages.all()),
+    let action = match twist {
+        Twist::Rewritten => Action::Rewrite,
+        _ => Action::Check,
+    };
+    let read_back = || {
+        pages.apply(action, pages.all())?;
+        let_mapped_pages_settle(guest)
     };
     read_back()?;
     let back = figures()?;
@@ -168,6 +172,7 @@ fn kept_bytes_has_the_copies_that_count_as_free() -> Result<()> {
         let pages = cgroup.swapped_out(kind, PAGES)?;
         assert_eq!(kept_pages(&guest)?, 0, "{kind:?}");
         pages.apply(Action::Check, pages.all())?;
+        let_mapped_pages_settle(&guest)?;
         let (kept, used) = (kept_pages(&guest)?, cgroup.get("swap.current")?);
         assert!(kept > 0 && kept + used == PAGES, "{kind:?}: {kept}, {used}");
         pages.finish()?;

@@ -6,7 +6,8 @@ use anyhow::{Result, ensure};
 use flashvm_vm::{Bus, Disk, Guest};
 
 use crate::support::{
-    Action, Cgroup, Kind, Lru, MIB, Pages, each_case, machine, on_both_sides, shuffled,
+    Action, Cgroup, Kind, Lru, MIB, Pages, each_case, let_mapped_pages_settle, machine,
+    on_both_sides, shuffled,
 };
 
 const DISK_MIB: u64 = 16;
@@ -32,6 +33,7 @@ fn with_copies(scenario: impl Fn(&Cgroup, &Pages) -> Result<()>) -> Result<()> {
             pages.apply(Action::Write, 0..COPIES)?;
             pages.reclaim()?;
             pages.apply(Action::Check, 0..COPIES)?;
+            let_mapped_pages_settle(&guest)?;
             scenario(&cgroup, &pages)?;
             pages.finish()?;
             idle.exit()

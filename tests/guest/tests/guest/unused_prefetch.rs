@@ -164,5 +164,6 @@ fn what_goes_on_another_node_puts_no_kill_off() -> Result<()> {
     hog.wait()?;
     assert_eq!(guest.vmstat()?.get("oom_kill")?, 1);
     assert!(sweeper.is_running());
+    drop(sweeper);
     guest.shutdown()
 }

@@ -100,6 +100,12 @@ pub fn meminfo_pages<const N: usize>(guest: &Guest, names: [&str; N]) -> Result<
     Ok(pages)
 }
 
+/// Pages that were mapped ahead count as swapped out until the kernel has seen whether they were
+/// used. Its worker is due after a quarter of a second.
+pub fn let_mapped_pages_settle(guest: &Guest) -> Result<()> {
+    guest.sh("sleep 0.6").map(drop)
+}
+
 pub fn use_zswap(guest: &Guest, on: bool) -> Result<()> {
     guest.write(
         "/sys/module/zswap/parameters/enabled",
