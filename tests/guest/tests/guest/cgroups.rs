@@ -6,8 +6,8 @@ use anyhow::Result;
 use flashvm_vm::{Bus, Disk, Guest, Machine, Swap};
 
 use crate::support::{
-    Action, Kind, MIB, PAGE_BYTES, Pages, ROOT_CGROUP, Traffic, machine, make_cgroup, on_and_off,
-    read_number, shuffled,
+    Action, Kind, MIB, PAGE_BYTES, Pages, ROOT_CGROUP, Traffic, let_mapped_pages_settle, machine,
+    make_cgroup, on_and_off, read_number, shuffled,
 };
 
 fn boot(machine: Machine) -> Result<Guest> {
@@ -155,6 +155,7 @@ fn no_copy_takes_up_a_swap_limit_that_others_share() -> Result<()> {
             guest.sh(format!("rmdir {cgroup}; sleep 1"))?;
         }
         sibling.apply(Action::Rewrite, sibling.all())?;
+        let_mapped_pages_settle(&guest)?;
         assert_eq!(pages_in(&guest, &parent, "swap.current")?, 0, "{kind:?}");
         assert_has_swap(&guest, &parent)?;
         sibling.finish()?;

@@ -36,7 +36,8 @@ fn shows_memory(guest: &Guest, device: &str) -> Result<bool> {
     let area = read_device_file(guest, 0, "path")?;
     let sums = |device: &str| {
         guest.sh(format!(
-            "dd if={device} iflag=direct bs=1M status=none | split -b 4096 --filter=cksum | sort -u"
+            r#"dd if={device} iflag=direct bs=1M status=none |
+               perl -E '$/ = \4096; say unpack "%64Q*" while <>' | sort -u"#
         ))
     };
     let (clear, stored) = (sums(&area)?, sums(device)?);

@@ -58,7 +58,7 @@ pub fn a_random_key(patient: &Patient) -> Result<()> {
     let table = table.replace(" 1 sector_size:4096", " 2 allow_discards sector_size:4096");
     let changes = [
         ("secret", &*table),
-        ("/dev/dm-0 discard_reason", "not-scsi"),
+        ("/dev/mapper/secret discard_reason", "not-scsi"),
         (CRYPTTAB, "/dev/urandom swap,discard\n"),
         (FSTAB, "sw,pri=6,discard 0 0\n"),
     ];
@@ -80,7 +80,7 @@ pub fn a_volume_on_luks1(patient: &Patient) -> Result<()> {
     guest.write(CRYPTTAB, format!("secret {disk}"))?;
     let changes = [
         ("secret", "1 allow_discards"),
-        ("/dev/dm-1 discard_reason", "not-scsi"),
+        ("/dev/mapper/swap discard_reason", "not-scsi"),
         (CRYPTTAB, " none discard\n"),
     ];
     patient.mend(AS_NOBODY, BLOCKED, &changes)?;
@@ -101,7 +101,7 @@ pub fn luks2(patient: &Patient) -> Result<()> {
     guest.write(CRYPTTAB, format!("secret {disk} /run/my\\040key luks\n"))?;
     let changes = [
         ("secret", "allow_discards no_read_workqueue"),
-        ("/dev/dm-0 discard_reason", "not-scsi"),
+        ("/dev/mapper/secret discard_reason", "not-scsi"),
     ];
     patient.mend(AS_NOBODY, BLOCKED, &changes)?;
     let header = guest.sh(format!("cryptsetup luksDump {disk}"))?;
