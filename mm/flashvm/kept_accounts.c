@@ -83,7 +83,7 @@ int __flashvm_claim_slot(struct folio *folio)
 	if (!dev)
 		return 0;
 
-	/* One that was mapped ahead may have been used, and its own fault would have made a copy. */
+	/* One that was mapped ahead may have been used, and its fault would have made a copy. */
 	if ((is_kept(folio) || flashvm_is_mapped_ahead(folio)) && !flashvm_trusts_copies(dev))
 		folio_set_dirty(folio);
 
