@@ -14,6 +14,7 @@ const MEMORY_MIB: u64 = 16;
 const SWAP_MIB: u64 = 16;
 /// A little more than either.
 const DATA: usize = 17 * MIB;
+const STEP: usize = 32;
 
 /// Where systemd-oomd asks the service manager which cgroups to watch.
 const MANAGER_SOCKET: &str = "/run/systemd/io.system.ManagedOOM";
@@ -51,22 +52,30 @@ fn only_a_real_shortage_kills(guest: &Guest, daemon: &Process) -> Result<()> {
     let_it_look(guest, daemon)?;
     pages.apply(Action::Check, 0..DATA)?;
 
-    // Both act below a tenth. That they do shows that they were watching.
-    let mut end = DATA;
-    let is_short = || {
+    let is_free_below = |part: usize| {
         let [total, free] = meminfo_pages(guest, ["SwapTotal", "SwapFree"])?;
-        anyhow::Ok(free < total / 12)
+        anyhow::Ok(free < total / part)
     };
-    while pages.apply(Action::Write, end..end + 32).is_ok() {
-        end += 32;
-        if is_short()? {
-            let_it_look(guest, daemon)?;
+    let mut end = DATA;
+    while !is_free_below(3)? {
+        pages.apply(Action::Write, end..end + STEP)?;
+        end += STEP;
+    }
+    let_it_look(guest, daemon)?;
+    ensure!(pages.is_running(), "it was killed with swap to spare");
+
+    // Both act below a tenth. That they do shows that they were watching. The program fills
+    // swap itself, since reclaim can take the last tenth at once and leave them no time.
+    let mut out = 0;
+    while out < end && pages.apply(Action::PageOut, out..out + STEP).is_ok() {
+        out += STEP;
+        if is_free_below(12)? {
+            break;
         }
     }
     wait_until("the program has ended", || Ok(!pages.is_running()))?;
     let by_kernel = guest.vmstat()?.since(&before).get("oom_kill")?;
-    ensure!(by_kernel == 0, "the kernel had to kill it, at {end} pages");
-    ensure!(end > DATA + 4 * MIB, "it was killed at {end} pages");
+    ensure!(by_kernel == 0, "the kernel had to kill it");
     Ok(())
 }
 
