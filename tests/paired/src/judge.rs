@@ -18,6 +18,8 @@ pub enum Verdict {
     Survived,
     /// Stock lost a program in a repeat, so the scenario is over the edge, or on it.
     StockLosesToo,
+    /// Stock got by only with more in swap than `memory.swap.max` allows.
+    StockBreaksLimit,
     /// Stock never lost one, and FlashVM too seldom to rule chance out.
     Seldom,
     Failed,
@@ -28,12 +30,14 @@ pub enum Verdict {
 struct Record {
     lost: u32,
     runs: u32,
+    last_fate: Option<Fate>,
 }
 
 impl Record {
     fn add(&mut self, losses: &[Loss]) {
         self.runs += 1;
         self.lost += u32::from(!losses.is_empty());
+        self.last_fate = losses.first().map(|loss| loss.fate).or(self.last_fate);
     }
 }
 
@@ -63,7 +67,11 @@ pub fn judge(
         None => Verdict::Survived,
         Some(loss) => loop {
             scenario.steps.truncate(loss.step + 1);
-            stock.add(&play(scenario, Side::Stock)?);
+            let losses = play(scenario, Side::Stock)?;
+            if losses.iter().any(|loss| loss.fate == Fate::PastSwapMax) {
+                break Verdict::StockBreaksLimit;
+            }
+            stock.add(&losses);
             if stock.lost > 0 {
                 break Verdict::StockLosesToo;
             } else if ours.lost == ENOUGH {
@@ -111,10 +119,7 @@ impl Display for Judgement {
             Verdict::Failed => "FAILED",
             _ => "undecided",
         };
-        let fate = match loss.fate {
-            Fate::Killed => "killed",
-            Fate::Throttled => "throttled",
-        };
+        let fate = loss.fate;
         write!(
             f,
             "{verdict}: {} was {fate} in step {}",
@@ -128,11 +133,17 @@ impl Display for Judgement {
                 loss.grown as f64 / MIB as f64
             )?;
         }
+        if self.verdict == Verdict::StockBreaksLimit {
+            return write!(f, "; stock swaps past memory.swap.max");
+        }
         write!(
             f,
             "; FlashVM lost a program in {} of {} runs, and stock in {} of {}",
             ours.lost, ours.runs, stock.lost, stock.runs
-        )
+        )?;
+        stock
+            .last_fate
+            .map_or(Ok(()), |fate| write!(f, ", which was {fate}"))
     }
 }
 
@@ -151,7 +162,8 @@ mod tests {
         }
     }
 
-    /// Each side's runs, with an `x` for one that loses a program. All must be used.
+    /// Each side's runs, with an `x` for one that loses a program, and a `!` for one that passes
+    /// a swap limit. All must be used.
     fn verdict_of(ours: &str, stock: &str) -> Verdict {
         let (mut ours, mut stock) = (ours.chars(), stock.chars());
         let judgement = judge(&mut draw(1), |_, side| {
@@ -160,7 +172,11 @@ mod tests {
                 Side::Stock => stock.next().unwrap(),
                 Side::FlashVm => ours.next().unwrap(),
             };
-            Ok(Vec::from_iter((run == 'x').then(|| loss(1, 0, 0))))
+            let mut loss = loss(1, 0, 0);
+            if run == '!' {
+                loss.fate = Fate::PastSwapMax;
+            }
+            Ok(Vec::from_iter((run != '.').then_some(loss)))
         });
         assert_eq!((ours.next(), stock.next()), (None, None));
         judgement.unwrap().verdict
@@ -172,6 +188,7 @@ mod tests {
         assert_eq!(verdict_of("xxxx", "...."), Verdict::Failed);
         assert_eq!(verdict_of("x.xx.x", "......"), Verdict::Failed);
         assert_eq!(verdict_of("xxxx", "...x"), Verdict::StockLosesToo);
+        assert_eq!(verdict_of("xx", ".!"), Verdict::StockBreaksLimit);
         assert_eq!(verdict_of("x.x...", "....."), Verdict::Seldom);
     }
 

@@ -95,6 +95,9 @@ fn summarize(campaign: &mut Campaign) {
         match verdict {
             Verdict::Survived => println!("{count} survived"),
             Verdict::StockLosesToo => println!("{count} lost one on stock too: {seeds:?}"),
+            Verdict::StockBreaksLimit => {
+                println!("{count} had stock swap past memory.swap.max: {seeds:?}");
+            }
             Verdict::Seldom => println!("{count} lost one too seldom to tell: {seeds:?}"),
             Verdict::Failed => println!("{count} failed: {seeds:?}"),
         }

@@ -62,6 +62,9 @@ pub fn play(guest: &Guest, scenario: &Scenario, side: Side) -> Result<Vec<Loss>>
         stage.step = index;
         let taken = stage.take(step).and_then(|()| stage.find_bystanders());
         taken.with_context(|| format!("in step {index}, on {side:?}"))?;
+        if side == Side::Stock {
+            stage.watch_swap_max()?;
+        }
         let is_over = match side {
             Side::Probe => matches!(step, Step::Grow(_)),
             Side::Stock | Side::FlashVm => !stage.losses.is_empty(),
@@ -82,6 +85,8 @@ struct Stage<'a> {
     programs: Vec<Option<Running<'a>>>,
     /// By cgroup and file.
     limits: BTreeMap<(&'static str, &'static str), usize>,
+    /// The pages of each cgroup that were in swap alone after the last step.
+    swapped: BTreeMap<&'static str, usize>,
     step: usize,
     grown: usize,
     oom_kills: u64,
@@ -128,6 +133,7 @@ impl<'a> Stage<'a> {
             scenario,
             programs,
             limits: BTreeMap::new(),
+            swapped: BTreeMap::new(),
             step: 0,
             grown: 0,
             oom_kills: guest.vmstat()?.get("oom_kill")?,
@@ -193,15 +199,10 @@ impl<'a> Stage<'a> {
                 self.programs[program] = Some(running);
                 continue;
             };
-            if fate == Fate::Throttled {
+            if fate != Fate::Killed {
                 running.end()?;
             }
-            self.losses.push(Loss {
-                step: self.step,
-                program,
-                fate,
-                grown: self.grown,
-            });
+            self.lose(program, fate);
         }
         Ok(())
     }
@@ -221,6 +222,36 @@ impl<'a> Stage<'a> {
             }
         }
         Ok(false)
+    }
+
+    /// Finds a cgroup whose use of swap has risen to more than its limit in this step.
+    fn watch_swap_max(&mut self) -> Result<()> {
+        for &cgroup in &self.scenario.cgroups {
+            let read = |file| self.guest.read(format!("{CGROUPS}{cgroup}/memory.{file}"));
+            let stat = read("stat")?;
+            let cached = stat.lines().find_map(|l| l.strip_prefix("swapcached "));
+            let cached: usize = cached.context("no swapcached in memory.stat")?.parse()?;
+            let charged: usize = read("swap.current")?.trim().parse()?;
+            let now = charged.saturating_sub(cached) / PAGE_BYTES;
+            let before = self.swapped.insert(cgroup, now).unwrap_or(now);
+            let mut programs = self.scenario.programs.iter();
+            if let Some(&limit) = self.limits.get(&(cgroup, "memory.swap.max"))
+                && now > limit.max(before) + CHARGE_BATCH
+                && let Some(program) = programs.position(|p| p.cgroup.starts_with(cgroup))
+            {
+                self.lose(program, Fate::PastSwapMax);
+            }
+        }
+        Ok(())
+    }
+
+    fn lose(&mut self, program: usize, fate: Fate) {
+        self.losses.push(Loss {
+            step: self.step,
+            program,
+            fate,
+            grown: self.grown,
+        });
     }
 
     /// Finds the programs that were killed for another's sake.

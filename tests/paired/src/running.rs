@@ -2,10 +2,12 @@
 
 //! A program in the guest, which may be killed or throttled at any moment.
 
+use std::fmt::{self, Display, Formatter};
 use std::os::unix::process::ExitStatusExt;
+use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use flashvm_guest_tests::{Mapping, Request};
 use flashvm_vm::{Command, Guest, Process, Progress, Signal, Stream, sibling_binary};
 
@@ -16,7 +18,7 @@ pub const PAGES_PROGRAM: &str = "flashvm-pages";
 const POLL: Duration = Duration::from_millis(150);
 
 /// A program that has not answered in this time is stuck.
-const PATIENCE: Duration = Duration::from_secs(180);
+const PATIENCE: Duration = Duration::from_secs(15);
 
 /// Why a program did not get through its work.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,6 +26,22 @@ pub enum Fate {
     Killed,
     /// It sleeps for a `high` limit that reclaim cannot meet, which has no end.
     Throttled,
+    /// It has not got through its work in [`PATIENCE`].
+    Stuck,
+    /// Its pages left memory although swap was at `memory.swap.max`. Stock lets those go whose
+    /// slots were charged before the limit was lowered.
+    PastSwapMax,
+}
+
+impl Display for Fate {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::Killed => "killed",
+            Self::Throttled => "throttled",
+            Self::Stuck => "stuck",
+            Self::PastSwapMax => "swapped past its limit",
+        })
+    }
 }
 
 pub struct Running<'guest> {
@@ -82,7 +100,10 @@ impl<'guest> Running<'guest> {
                     bail!("a program failed ({status}): {}", errors.trim_end());
                 }
                 Progress::Quiet => {
-                    ensure!(start.elapsed() < PATIENCE, "a program is stuck");
+                    if start.elapsed() > PATIENCE {
+                        eprintln!("{}", self.diagnosis()?);
+                        return Ok(Some(Fate::Stuck));
+                    }
                     // This has its faults and its time on the CPU.
                     let stat = match is_over_high()? {
                         true => self.guest.read(format!("/proc/{}/stat", self.pid())).ok(),
@@ -100,6 +121,16 @@ impl<'guest> Running<'guest> {
                 }
             }
         }
+    }
+
+    /// Where it is in the kernel, and which counters move in a second.
+    fn diagnosis(&self) -> Result<String> {
+        let stack = self.guest.read(format!("/proc/{}/stack", self.pid()))?;
+        let before = self.guest.read("/proc/vmstat")?;
+        thread::sleep(Duration::from_secs(1));
+        let after = self.guest.read("/proc/vmstat")?;
+        let moved = before.lines().zip(after.lines()).filter(|(a, b)| a != b);
+        Ok(moved.fold(stack, |text, (a, b)| format!("{text}{a} -> {b}\n")))
     }
 
     /// Returns once its memory is free.
