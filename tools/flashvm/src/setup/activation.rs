@@ -15,9 +15,6 @@ use crate::block::Node;
 use crate::etc::fstab;
 use crate::kernel;
 
-/// How long a missing device holds a boot up.
-pub const TIMEOUT: &str = "30s";
-
 /// Where systemd-gpt-auto-generator leaves the unit of a partition that it finds by its type.
 const DISCOVERED: &str = "/run/systemd/generator.late";
 
@@ -47,7 +44,7 @@ impl Activation<'_> {
             None => format!("UUID={}", edits.uuid),
         };
         let text = format!(
-            "{source} none swap discard,pri={},nofail,x-systemd.device-timeout={TIMEOUT} 0 0",
+            "{source} none swap discard,pri={},nofail 0 0",
             self.priority
         );
         let mut line = Line::for_file(text, fstab::PATH)?;
@@ -69,11 +66,7 @@ impl Activation<'_> {
             device.replace('%', "%%"),
             self.priority
         );
-        edits.early_unit(&format!("{name}.swap"), &body)?;
-        edits.drop_in(
-            &format!("{name}.device"),
-            &format!("[Unit]\nJobRunningTimeoutSec={TIMEOUT}\n"),
-        )
+        edits.early_unit(&format!("{name}.swap"), &body)
     }
 }
 

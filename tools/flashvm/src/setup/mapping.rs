@@ -7,7 +7,6 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::activation::TIMEOUT;
 use super::change::Change;
 use super::edits::{Edits, unit_name};
 use super::line::Line;
@@ -70,7 +69,7 @@ impl Mapping {
         };
         let text = format!(
             "{name} {backing} {KEY} plain,swap,discard,cipher={CIPHER},size={KEY_BITS},\
-             sector-size={sector},offset={offset},nofail,x-systemd.device-timeout={TIMEOUT}"
+             sector-size={sector},offset={offset},nofail"
         );
         let open = Tool::new("cryptsetup", &["open", "--batch-mode", "--type=plain"])
             .arg("--allow-discards")
