@@ -5,6 +5,8 @@
  */
 
 #include <linux/cleanup.h>
+#include <linux/hash.h>
+#include <linux/ktime.h>
 #include <linux/oom.h>
 #include <linux/pagemap.h>
 #include <linux/suspend.h>
@@ -58,6 +60,23 @@ bool flashvm_keeps_copies_on(int type)
 
 	return flashvm_managed_device(type) && flashvm_rs_keeps_copies() &&
 	       flashvm_device_slack(type, true) != FLASHVM_SLACK_NONE;
+}
+
+static u32 now_ms(void)
+{
+	return ktime_to_ms(ktime_get_coarse());
+}
+
+/* The current task's direct reclaim has freed @nr_pages. */
+void __flashvm_reclaim_ended(unsigned long nr_pages)
+{
+	flashvm_rs_reclaim_ended(hash_ptr(current, BITS_PER_BYTE), nr_pages, now_ms());
+}
+
+/* Whether copies would let the current task thrash where the OOM killer should act. */
+bool flashvm_is_starved(void)
+{
+	return flashvm_rs_is_starved(hash_ptr(current, BITS_PER_BYTE), now_ms());
 }
 
 /* @folio, which is locked, anonymous and in the swap cache, has changed while it had a copy. */
@@ -125,7 +144,7 @@ bool __flashvm_fault_frees_slot(struct folio *folio, struct vm_fault *vmf, bool 
 	/* The fault has left the flag if another task began the read after its first look. */
 	if (flashvm_is_readahead(folio))
 		folio_clear_readahead(folio);
-	if (vmf->vma->vm_flags & VM_LOCKED || folio_test_mlocked(folio))
+	if (vmf->vma->vm_flags & VM_LOCKED || folio_test_mlocked(folio) || flashvm_is_starved())
 		return stock_frees;
 	return __flashvm_frees_slot(folio, written ? FLASHVM_USE_WRITTEN : FLASHVM_USE_READ,
 				    stock_frees);

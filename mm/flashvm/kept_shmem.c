@@ -52,7 +52,7 @@ static void release(struct flashvm_fingerprint *print)
 static bool may_keep(struct folio *folio)
 {
 	return flashvm_managed_device(swp_type(folio->swap)) && flashvm_rs_keeps_copies() &&
-	       flashvm_folio_slack(folio) == FLASHVM_SLACK_AMPLE;
+	       flashvm_folio_slack(folio) == FLASHVM_SLACK_AMPLE && !flashvm_is_starved();
 }
 
 /* @folio is locked, in the swap cache, and about to be added to @mapping. */

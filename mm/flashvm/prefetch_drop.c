@@ -17,6 +17,7 @@
 
 #include "../internal.h"
 #include "cache_walk.h"
+#include "kept.h"
 #include "prefetch.h"
 
 /* After a search for sheltered pages that has found none, the next is this much later. */
@@ -33,7 +34,7 @@
  * @highest_zone: Up to which zone.
  * @memcg: Whose, or NULL for anybody's.
  * @subtree: Those of its descendants too.
- * @busy: One was being read or written.
+ * @busy: One was being read or written. A starved task waits for no write, as on stock.
  */
 struct drop {
 	struct flashvm_walk walk;
@@ -105,7 +106,7 @@ static bool visit(struct folio *folio, struct flashvm_walk *walk)
 
 	stays = folio_test_swapcache(folio) && !folio_mapped(folio);
 	if (stays && folio_test_writeback(folio)) {
-		drop->busy = true;
+		drop->busy |= !flashvm_is_starved();
 	} else if (stays && evict(folio)) {
 		walk->done += folio_nr_pages(folio);
 		stays = false;

@@ -64,6 +64,10 @@ enum flashvm_fate {
 
 enum flashvm_fate flashvm_rs_copy_fate(struct flashvm_copy copy);
 
+/* @task is a hash. */
+void flashvm_rs_reclaim_ended(u8 task, u64 freed_pages, u32 now_ms);
+bool flashvm_rs_is_starved(u8 task, u32 now_ms);
+
 /**
  * struct flashvm_shelter - a cgroup, as reclaim finds it
  * @cached_pages: Its pages in the swap cache, without those that have kept copies.

@@ -58,6 +58,7 @@ bool __flashvm_frees_slot(struct folio *folio, enum flashvm_use use, bool stock_
 bool __flashvm_fault_frees_slot(struct folio *folio, struct vm_fault *vmf, bool exclusive,
 				bool stock_frees);
 bool __flashvm_make_room(void);
+void __flashvm_reclaim_ended(unsigned long nr_pages);
 
 static inline bool flashvm_frees_slot(struct folio *folio, enum flashvm_use use, bool stock_frees)
 {
@@ -75,6 +76,12 @@ static inline bool flashvm_fault_frees_slot(struct folio *folio, struct vm_fault
 static inline bool flashvm_make_room(void)
 {
 	return flashvm_has_managed() && __flashvm_make_room();
+}
+
+static inline void flashvm_reclaim_ended(unsigned long nr_pages)
+{
+	if (flashvm_enabled())
+		__flashvm_reclaim_ended(nr_pages);
 }
 
 /* kept_trust.c */

@@ -6,6 +6,7 @@ use crate::policy::kept_copies::{moves_changed_page, Fate, PageCopy, Slack, Stal
 use crate::policy::prefetch::gauge::Room;
 use crate::policy::prefetch::shelter::{self, Shelter};
 use crate::policy::sampler::{Pressure, Sampling, WriteRate};
+use crate::policy::starvation::Starvation;
 use crate::policy::unchanged::{Owner, Payoff};
 use crate::policy::units::{Share, Slot};
 use crate::support::seeded;
@@ -114,6 +115,26 @@ fn a_copy_is_kept_where_it_may_save_a_write_and_has_room() {
     assert_eq!(fates(true, false, true), [Fate::Freed, Fate::Stock]);
     assert_eq!(fates(false, false, false), [Fate::Freed, Fate::Stock]);
     assert_eq!(fates(true, true, false), [Fate::Freed, Fate::Stock]);
+}
+
+#[test]
+fn a_task_is_starved_while_its_reclaim_finds_only_crumbs() {
+    // The clock wraps around meanwhile.
+    let is_starved_after = |freed: &[u64], pause_ms: u32| {
+        let word = AtomicU64::new(0);
+        let mut now = u32::MAX - 50;
+        for &pages in freed {
+            now = now.wrapping_add(10);
+            Starvation(&word).record(pages, now);
+        }
+        Starvation(&word).is_starved(now.wrapping_add(pause_ms))
+    };
+    assert!(is_starved_after(&[1; 16], 0));
+    assert!(is_starved_after(&[2, 0, 0].repeat(16), 500));
+    assert!(!is_starved_after(&[1; 16], 2000));
+    assert!(!is_starved_after(&[1; 15], 0));
+    assert!(!is_starved_after(&[0; 100], 0));
+    assert!(!is_starved_after(&[40, 3, 1, 0, 7].repeat(50), 0));
 }
 
 #[test]

@@ -9,6 +9,7 @@ use crate::{
         management::Switch,
         prefetch::shelter::{self, Shelter},
         sampler::{Pressure, WriteRate},
+        starvation::Starvation,
         unchanged::{Owner, Payoff},
         units::{Share, Slot},
     },
@@ -22,6 +23,13 @@ static STALENESS: Atomic<u64> = Atomic::new(0);
 
 /// More words than there are processes swapping at any one time.
 static PAYOFFS: [Atomic<u64>; 509] = [const { Atomic::new(0) }; 509];
+
+/// By a hash of the task.
+static STARVATION: [Atomic<u64>; 256] = [const { Atomic::new(0) }; 256];
+
+fn starvation(task: u8) -> Starvation<'static, Atomic<u64>> {
+    Starvation(&STARVATION[usize::from(task)])
+}
 
 impl From<bindings::flashvm_pressure> for Pressure {
     fn from(pressure: bindings::flashvm_pressure) -> Self {
@@ -108,6 +116,16 @@ pub(crate) extern "C" fn flashvm_rs_copy_fate(
         Fate::Kept => bindings::flashvm_fate_FLASHVM_FATE_KEPT,
         Fate::Freed => bindings::flashvm_fate_FLASHVM_FATE_FREED,
     })
+}
+
+#[export]
+pub(crate) extern "C" fn flashvm_rs_reclaim_ended(task: u8, freed_pages: u64, now_ms: u32) {
+    starvation(task).record(freed_pages, now_ms);
+}
+
+#[export]
+pub(crate) extern "C" fn flashvm_rs_is_starved(task: u8, now_ms: u32) -> bool {
+    answer(starvation(task).is_starved(now_ms))
 }
 
 #[export]

@@ -16,6 +16,7 @@ pub(crate) mod preclean;
 pub(crate) mod prefetch;
 pub(crate) mod sampler;
 pub(crate) mod slot_map;
+pub(crate) mod starvation;
 pub(crate) mod throttle;
 pub(crate) mod unchanged;
 pub(crate) mod units;

@@ -108,7 +108,8 @@ impl Step {
 
 fn paired() -> Result<Tally> {
     let mut paired = Command::new(env::current_exe()?.with_file_name("flashvm-paired"));
-    Tally::of_command("paired", paired.args(["--seed=1", "--count=10"]))
+    // In seed 96, a program is left with a single page that it can swap.
+    Tally::of_command("paired", paired.args(["--seed=81", "--count=30"]))
 }
 
 fn torture() -> Result<Tally> {

@@ -20,7 +20,7 @@ pub enum Verdict {
     StockLosesToo,
     /// Stock got by only with more in swap than `memory.swap.max` allows.
     StockBreaksLimit,
-    /// Stock never lost one, and FlashVM too seldom to rule chance out.
+    /// FlashVM did worse than stock, but too seldom to rule chance out.
     Seldom,
     Failed,
 }
@@ -72,7 +72,9 @@ pub fn judge(
                 break Verdict::StockBreaksLimit;
             }
             stock.add(&losses);
-            if stock.lost > 0 {
+            // A kill on stock is no excuse for a freeze.
+            let is_stuck = |record: Record| record.last_fate == Some(Fate::Stuck);
+            if stock.lost > 0 && (is_stuck(stock) || !is_stuck(ours)) {
                 break Verdict::StockLosesToo;
             } else if ours.lost == ENOUGH {
                 break Verdict::Failed;
@@ -162,8 +164,8 @@ mod tests {
         }
     }
 
-    /// Each side's runs, with an `x` for one that loses a program, and a `!` for one that passes
-    /// a swap limit. All must be used.
+    /// Each side's runs, with an `x` for one that loses a program, an `s` for one that is stuck,
+    /// and a `!` for one that passes a swap limit. All must be used.
     fn verdict_of(ours: &str, stock: &str) -> Verdict {
         let (mut ours, mut stock) = (ours.chars(), stock.chars());
         let judgement = judge(&mut draw(1), |_, side| {
@@ -173,9 +175,11 @@ mod tests {
                 Side::FlashVm => ours.next().unwrap(),
             };
             let mut loss = loss(1, 0, 0);
-            if run == '!' {
-                loss.fate = Fate::PastSwapMax;
-            }
+            loss.fate = match run {
+                's' => Fate::Stuck,
+                '!' => Fate::PastSwapMax,
+                _ => Fate::Killed,
+            };
             Ok(Vec::from_iter((run != '.').then_some(loss)))
         });
         assert_eq!((ours.next(), stock.next()), (None, None));
@@ -188,6 +192,8 @@ mod tests {
         assert_eq!(verdict_of("xxxx", "...."), Verdict::Failed);
         assert_eq!(verdict_of("x.xx.x", "......"), Verdict::Failed);
         assert_eq!(verdict_of("xxxx", "...x"), Verdict::StockLosesToo);
+        assert_eq!(verdict_of("ssss", "xxxx"), Verdict::Failed);
+        assert_eq!(verdict_of("ss", "xs"), Verdict::StockLosesToo);
         assert_eq!(verdict_of("xx", ".!"), Verdict::StockBreaksLimit);
         assert_eq!(verdict_of("x.x...", "....."), Verdict::Seldom);
     }

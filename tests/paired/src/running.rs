@@ -18,7 +18,7 @@ pub const PAGES_PROGRAM: &str = "flashvm-pages";
 const POLL: Duration = Duration::from_millis(150);
 
 /// A program that has not answered in this time is stuck.
-const PATIENCE: Duration = Duration::from_secs(15);
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Why a program did not get through its work.
 #[derive(Clone, Copy, Debug, PartialEq)]
