@@ -5,7 +5,7 @@ obj-y += flashvm.o
 
 # The C files, which check each answer and act on it.
 obj-y += alloc.o budget.o cache_walk.o device.o discard.o discard_batch.o discard_send.o
-obj-y += fingerprint.o kept_accounts.o kept_copies.o kept_shmem.o kept_trust.o
+obj-y += fingerprint.o kept_accounts.o kept_copies.o kept_shmem.o kept_trust.o starvation.o
 obj-y += prefetch.o prefetch_adaptive.o prefetch_drop.o prefetch_io.o prefetch_map.o
 obj-y += prefetch_paper.o prefetch_settle.o
 obj-y += reclaim.o sampler.o slots.o stats.o sysfs.o unchanged.o zero_pages.o

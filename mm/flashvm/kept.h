@@ -14,7 +14,6 @@ void flashvm_mark_kept(struct flashvm_device *dev, struct folio *folio);
 enum flashvm_slack flashvm_device_slack(int type, bool wary);
 enum flashvm_slack flashvm_folio_slack(struct folio *folio);
 bool flashvm_keeps_copies_on(int type);
-bool flashvm_is_starved(void);
 void flashvm_copy_is_stale(struct flashvm_device *dev, struct folio *folio);
 
 /* kept_shmem.c */

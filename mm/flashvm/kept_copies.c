@@ -5,8 +5,6 @@
  */
 
 #include <linux/cleanup.h>
-#include <linux/hash.h>
-#include <linux/ktime.h>
 #include <linux/oom.h>
 #include <linux/pagemap.h>
 #include <linux/suspend.h>
@@ -16,6 +14,7 @@
 #include "fingerprint.h"
 #include "kept.h"
 #include "prefetch.h"
+#include "starvation.h"
 
 /* A hibernation image needs free slots, and none can be freed once it is made. */
 static bool hibernating __read_mostly;
@@ -60,23 +59,6 @@ bool flashvm_keeps_copies_on(int type)
 
 	return flashvm_managed_device(type) && flashvm_rs_keeps_copies() &&
 	       flashvm_device_slack(type, true) != FLASHVM_SLACK_NONE;
-}
-
-static u32 now_ms(void)
-{
-	return ktime_to_ms(ktime_get_coarse());
-}
-
-/* The current task's direct reclaim has freed @nr_pages. */
-void __flashvm_reclaim_ended(unsigned long nr_pages)
-{
-	flashvm_rs_reclaim_ended(hash_ptr(current, BITS_PER_BYTE), nr_pages, now_ms());
-}
-
-/* Whether copies would let the current task thrash where the OOM killer should act. */
-bool flashvm_is_starved(void)
-{
-	return flashvm_rs_is_starved(hash_ptr(current, BITS_PER_BYTE), now_ms());
 }
 
 /* @folio, which is locked, anonymous and in the swap cache, has changed while it had a copy. */

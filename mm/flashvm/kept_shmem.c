@@ -18,6 +18,7 @@
 #include "cluster.h"
 #include "fingerprint.h"
 #include "kept.h"
+#include "starvation.h"
 
 /* How many slots such fingerprints hold: in all, and on each device. */
 atomic_long_t flashvm_nr_shmem_copies;

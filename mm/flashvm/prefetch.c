@@ -6,6 +6,7 @@
 
 #include "../internal.h"
 #include "prefetch.h"
+#include "starvation.h"
 
 /* The caller holds off swapoff for the device of @entry. */
 static enum flashvm_prefetcher prefetcher(swp_entry_t entry)
@@ -34,7 +35,8 @@ static enum flashvm_prefetcher fault_prefetcher(swp_entry_t entry, bool anonymou
 
 bool __flashvm_prefetches(swp_entry_t entry, bool anonymous)
 {
-	return fault_prefetcher(entry, anonymous) != FLASHVM_PREFETCHER_STOCK;
+	return fault_prefetcher(entry, anonymous) != FLASHVM_PREFETCHER_STOCK &&
+	       !flashvm_is_starved();
 }
 
 static struct folio *swapin(struct flashvm_reads *reads)

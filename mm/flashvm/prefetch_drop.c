@@ -17,8 +17,8 @@
 
 #include "../internal.h"
 #include "cache_walk.h"
-#include "kept.h"
 #include "prefetch.h"
+#include "starvation.h"
 
 /* After a search for sheltered pages that has found none, the next is this much later. */
 #define SEARCH_PAUSE (HZ / 10)
@@ -222,6 +222,9 @@ unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigne
 	/* No kill follows either. The first is often the allocation for another such page. */
 	if (scan.may_fail || gfp & __GFP_THISNODE)
 		return 0;
+	/* Crumbs would only prolong it. Anything more is found before the kill. */
+	if (!scan.target && flashvm_is_starved())
+		return 0;
 	/* Without I/O, the caller may be what the device is waiting for. */
 	return drop_any(scan, goal, gfp_has_io_fs(gfp) ? IO_WAITS : 0);
 }
@@ -233,6 +236,8 @@ unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigne
 bool __flashvm_averts_oom(const nodemask_t *nodes, enum zone_type highest_zone)
 {
 	struct flashvm_scan scan = { .nodes = nodes, .highest_zone = highest_zone };
+	unsigned long nr = drop_any(scan, ULONG_MAX, IO_WAITS);
 
-	return drop_any(scan, ULONG_MAX, IO_WAITS);
+	__flashvm_reclaim_ended(nr);
+	return nr && !flashvm_is_starved();
 }

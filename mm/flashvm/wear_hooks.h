@@ -58,7 +58,6 @@ bool __flashvm_frees_slot(struct folio *folio, enum flashvm_use use, bool stock_
 bool __flashvm_fault_frees_slot(struct folio *folio, struct vm_fault *vmf, bool exclusive,
 				bool stock_frees);
 bool __flashvm_make_room(void);
-void __flashvm_reclaim_ended(unsigned long nr_pages);
 
 static inline bool flashvm_frees_slot(struct folio *folio, enum flashvm_use use, bool stock_frees)
 {
@@ -77,6 +76,10 @@ static inline bool flashvm_make_room(void)
 {
 	return flashvm_has_managed() && __flashvm_make_room();
 }
+
+/* starvation.c */
+
+void __flashvm_reclaim_ended(unsigned long nr_pages);
 
 static inline void flashvm_reclaim_ended(unsigned long nr_pages)
 {

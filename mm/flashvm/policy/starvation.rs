@@ -4,8 +4,8 @@
 //!
 //! A page with a copy leaves memory at once. So a task with a single page to spare can trade it
 //! back and forth for ever, on an instruction that needs two, and reclaim never fails. On stock the
-//! page has to be written first, reclaim does fail, and the OOM killer ends it. A starved task
-//! therefore gets no copy that stock would not give it.
+//! page has to be written first, reclaim does fail, and the OOM killer ends it. So a starved
+//! task's faults are left to stock.
 
 use super::word::Word;
 
