@@ -38,14 +38,14 @@ static bool visit_block(struct swap_info_struct *si, unsigned long block, struct
 {
 	u32 start = block * FLASHVM_HINT_SLOTS;
 	struct swap_cluster_info *ci = flashvm_cluster(si, start);
+	bool kept = walk->hint == FLASHVM_HINT_KEPT;
 	bool needed = false;
 
 	for (u32 i = 0; i < FLASHVM_HINT_SLOTS; i++) {
 		unsigned long swp_tb = swap_table_get(ci, (start + i) % SWAPFILE_CLUSTER);
 		struct folio *folio;
 
-		if (!swp_tb_is_folio(swp_tb) ||
-		    !!(swp_tb & SWP_TB_KEPT_FLAG) != (walk->hint == FLASHVM_HINT_KEPT))
+		if (!swp_tb_is_folio(swp_tb) || !!(swp_tb & SWP_TB_KEPT_FLAG) != kept)
 			continue;
 
 		folio = swap_cache_get_folio(swp_entry(si->type, start + i));

@@ -81,7 +81,7 @@ void flashvm_settle_behind(struct vm_area_struct *vma, unsigned long addr,
 	unsigned long start, end;
 	u32 left = steps.count, between = 0;
 	pte_t *first, *pte;
-	spinlock_t *ptl;
+	spinlock_t *ptl; /* The page table's. */
 	pmd_t *pmd;
 
 	/* A run lies in one page table, which need not be that of @addr. */
