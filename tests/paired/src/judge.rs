@@ -67,20 +67,24 @@ pub fn judge(
         None => Verdict::Survived,
         Some(loss) => loop {
             scenario.steps.truncate(loss.step + 1);
-            let losses = play(scenario, Side::Stock)?;
-            if losses.iter().any(|loss| loss.fate == Fate::PastSwapMax) {
-                break Verdict::StockBreaksLimit;
+            // Each side runs twice in a row. What a run leaves behind, such as a huge page on a
+            // CPU's free list, can alternate, and would otherwise always favour one side.
+            if matches!((ours.runs + stock.runs) % 4, 0 | 3) {
+                ours.add(&play(scenario, Side::FlashVm)?);
+            } else {
+                let losses = play(scenario, Side::Stock)?;
+                if losses.iter().any(|loss| loss.fate == Fate::PastSwapMax) {
+                    break Verdict::StockBreaksLimit;
+                }
+                stock.add(&losses);
             }
-            stock.add(&losses);
             // A kill on stock is no excuse for a freeze.
             let is_stuck = |record: Record| record.last_fate == Some(Fate::Stuck);
             if stock.lost > 0 && (is_stuck(stock) || !is_stuck(ours)) {
                 break Verdict::StockLosesToo;
             } else if ours.lost == ENOUGH {
                 break Verdict::Failed;
-            }
-            ours.add(&play(scenario, Side::FlashVm)?);
-            if ours.runs - ours.lost == ENOUGH {
+            } else if ours.runs - ours.lost == ENOUGH {
                 break Verdict::Seldom;
             }
         },
@@ -191,11 +195,11 @@ mod tests {
         assert_eq!(verdict_of(".", ""), Verdict::Survived);
         assert_eq!(verdict_of("xxxx", "...."), Verdict::Failed);
         assert_eq!(verdict_of("x.xx.x", "......"), Verdict::Failed);
-        assert_eq!(verdict_of("xxxx", "...x"), Verdict::StockLosesToo);
+        assert_eq!(verdict_of("xxx", "...x"), Verdict::StockLosesToo);
         assert_eq!(verdict_of("ssss", "xxxx"), Verdict::Failed);
-        assert_eq!(verdict_of("ss", "xs"), Verdict::StockLosesToo);
-        assert_eq!(verdict_of("xx", ".!"), Verdict::StockBreaksLimit);
-        assert_eq!(verdict_of("x.x...", "....."), Verdict::Seldom);
+        assert_eq!(verdict_of("s", "xs"), Verdict::StockLosesToo);
+        assert_eq!(verdict_of("x", ".!"), Verdict::StockBreaksLimit);
+        assert_eq!(verdict_of("x.x...", "......"), Verdict::Seldom);
     }
 
     #[test]
