@@ -179,6 +179,10 @@ impl<'a> Stage<'a> {
             let more = Request::Apply(Action::Write, (self.grown..end).collect());
             self.ask([(last, more)])?;
             self.find_bystanders()?;
+            // At memory.max it may be charged a page at a time, and sleep too briefly to notice.
+            if self.losses.len() == earlier && self.is_over_high(last)? {
+                self.lose(last, Fate::Throttled);
+            }
             self.grown = end;
         }
         Ok(())
