@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Entry points for `sampler.c`, `kept_*.c`, `prefetch_drop.c` and `unchanged.c`.
+//! Entry points for `sampler.c`, `kept_*.c`, `prefetch_drop.c`, `starvation.c` and `unchanged.c`.
 
 use super::wrong::answer;
 use crate::{
@@ -27,8 +27,8 @@ static PAYOFFS: [Atomic<u64>; 509] = [const { Atomic::new(0) }; 509];
 /// By a hash of the task.
 static STARVATION: [Atomic<u64>; 256] = [const { Atomic::new(0) }; 256];
 
-fn starvation(task: u8) -> Starvation<'static, Atomic<u64>> {
-    Starvation(&STARVATION[usize::from(task)])
+fn starvation(task: u8) -> Option<Starvation<'static, Atomic<u64>>> {
+    STARVATION.get(usize::from(task)).map(Starvation)
 }
 
 impl From<bindings::flashvm_pressure> for Pressure {
@@ -120,12 +120,14 @@ pub(crate) extern "C" fn flashvm_rs_copy_fate(
 
 #[export]
 pub(crate) extern "C" fn flashvm_rs_reclaim_ended(task: u8, freed_pages: u64, now_ms: u32) {
-    starvation(task).record(freed_pages, now_ms);
+    if let Some(starvation) = starvation(task) {
+        starvation.record(freed_pages, now_ms);
+    }
 }
 
 #[export]
 pub(crate) extern "C" fn flashvm_rs_is_starved(task: u8, now_ms: u32) -> bool {
-    answer(starvation(task).is_starved(now_ms))
+    answer(starvation(task).is_some_and(|starvation| starvation.is_starved(now_ms)))
 }
 
 #[export]
