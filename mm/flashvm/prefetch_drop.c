@@ -230,6 +230,28 @@ unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigne
 }
 
 /*
+ * An unmovable allocation, such as a fingerprint's, can boost a zone's watermarks by a page
+ * block or more. Only kswapd ends that, and it does not run once it has failed often enough.
+ */
+static bool end_boosts(struct flashvm_scan scan)
+{
+	bool ended = false;
+	struct zone *zone;
+
+	for_each_populated_zone(zone) {
+		if (zone_idx(zone) > scan.highest_zone ||
+		    (scan.nodes && !node_isset(zone_to_nid(zone), *scan.nodes)) ||
+		    !node_isset(zone_to_nid(zone), cpuset_current_mems_allowed))
+			continue;
+
+		guard(spinlock_irqsave)(&zone->lock);
+		ended |= zone->watermark_boost > 0;
+		zone->watermark_boost = 0;
+	}
+	return ended;
+}
+
+/*
  * The page allocator is about to kill. With swap full it counts on no anonymous page, and may
  * have reclaimed only once. Returns whether it should try again.
  */
@@ -239,5 +261,5 @@ bool __flashvm_averts_oom(const nodemask_t *nodes, enum zone_type highest_zone)
 	unsigned long nr = drop_any(scan, ULONG_MAX, IO_WAITS);
 
 	__flashvm_reclaim_ended(nr);
-	return nr && !flashvm_is_starved();
+	return (nr && !flashvm_is_starved()) || end_boosts(scan);
 }
