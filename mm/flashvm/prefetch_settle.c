@@ -140,10 +140,10 @@ static bool settle_folio(struct folio *folio)
 
 	if (!use.used && !use.written) {
 		folio_clear_readahead(folio);
-		try_to_unmap(folio, 0);
+		try_to_unmap(folio, TTU_KEEP_YOUNG);
 	}
 
-	/* That fails for a pinned one. */
+	/* That fails for a pinned one, and for one that has been used since the look above. */
 	if (folio_mapped(folio))
 		settle_used(folio, use.written);
 	return true;
