@@ -30,13 +30,12 @@ static enum flashvm_prefetcher fault_prefetcher(swp_entry_t entry, bool anonymou
 	if (which == FLASHVM_PREFETCHER_ADAPTIVE && !anonymous &&
 	    (!current->mm || current->flags & PF_KTHREAD))
 		return FLASHVM_PREFETCHER_STOCK;
-	return which;
+	return flashvm_is_starved() ? FLASHVM_PREFETCHER_STOCK : which;
 }
 
 bool __flashvm_prefetches(swp_entry_t entry, bool anonymous)
 {
-	return fault_prefetcher(entry, anonymous) != FLASHVM_PREFETCHER_STOCK &&
-	       !flashvm_is_starved();
+	return fault_prefetcher(entry, anonymous) != FLASHVM_PREFETCHER_STOCK;
 }
 
 static struct folio *swapin(struct flashvm_reads *reads)
