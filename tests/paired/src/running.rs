@@ -126,11 +126,11 @@ impl<'guest> Running<'guest> {
     /// Where it is in the kernel, and which counters move in a second.
     fn diagnosis(&self) -> Result<String> {
         let stack = self.guest.read(format!("/proc/{}/stack", self.pid()))?;
-        let before = self.guest.read("/proc/vmstat")?;
+        let before = self.guest.vmstat()?;
         thread::sleep(Duration::from_secs(1));
-        let after = self.guest.read("/proc/vmstat")?;
-        let moved = before.lines().zip(after.lines()).filter(|(a, b)| a != b);
-        Ok(moved.fold(stack, |text, (a, b)| format!("{text}{a} -> {b}\n")))
+        let growth = self.guest.vmstat()?.since(&before);
+        let moved = growth.iter().filter(|&(_, by)| by > 0);
+        Ok(moved.fold(stack, |text, (name, by)| format!("{text}{name} +{by}\n")))
     }
 
     /// Returns once its memory is free.
