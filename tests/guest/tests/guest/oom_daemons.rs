@@ -42,7 +42,8 @@ fn let_it_look(guest: &Guest, daemon: &Process) -> Result<()> {
 }
 
 fn only_a_real_shortage_kills(guest: &Guest, daemon: &Process) -> Result<()> {
-    let pages = Cgroup::new(guest)?.map(Kind::Anonymous, 4 * DATA)?;
+    let cgroup = Cgroup::new(guest)?;
+    let pages = cgroup.map(Kind::Anonymous, 4 * DATA)?;
     Pages::leave_memory(guest, MEMORY_MIB)?;
     let before = guest.vmstat()?;
     pages.apply(Action::Write, 0..DATA)?;
@@ -56,9 +57,16 @@ fn only_a_real_shortage_kills(guest: &Guest, daemon: &Process) -> Result<()> {
         let [total, free] = meminfo_pages(guest, ["SwapTotal", "SwapFree"])?;
         anyhow::Ok(free < total / part)
     };
-    let mut end = DATA;
+    // Unlike `SwapFree`, this knows nothing of copies. It is nothing once the program is dead.
+    let only_in_swap = |end: usize| {
+        let in_memory = cgroup.stat("anon")?;
+        let is_alive = pages.apply(Action::Check, []).is_ok();
+        anyhow::Ok(usize::from(is_alive) * end.saturating_sub(in_memory))
+    };
+    let (mut end, mut needed) = (DATA, 0);
     while !is_free_below(3)? && pages.apply(Action::Write, end..end + STEP).is_ok() {
         end += STEP;
+        needed = needed.max(only_in_swap(end)?);
     }
 
     // Both act below a tenth. That they do shows that they were watching. The program fills
@@ -66,6 +74,7 @@ fn only_a_real_shortage_kills(guest: &Guest, daemon: &Process) -> Result<()> {
     let mut out = 0;
     while out < end && pages.apply(Action::PageOut, out..out + STEP).is_ok() {
         out += STEP;
+        needed = needed.max(only_in_swap(end)?);
         if is_free_below(12)? {
             break;
         }
@@ -73,6 +82,7 @@ fn only_a_real_shortage_kills(guest: &Guest, daemon: &Process) -> Result<()> {
     wait_until("the program has ended", || Ok(!pages.is_running()))?;
     let by_kernel = guest.vmstat()?.since(&before).get("oom_kill")?;
     ensure!(by_kernel == 0, "the kernel had to kill it");
+    ensure!(needed > DATA / 2, "killed with {needed} pages in swap");
     Ok(())
 }
 
