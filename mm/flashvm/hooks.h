@@ -269,6 +269,12 @@ static inline unsigned long flashvm_drop_unused(struct flashvm_scan scan, gfp_t 
 	return flashvm_has_managed() ? __flashvm_drop_unused(scan, gfp, goal) : 0;
 }
 
+/* Nobody would end the boost but flashvm_averts_oom(), after a round of thrashing for each. */
+static inline bool flashvm_forgoes_boost(struct zone *zone)
+{
+	return flashvm_has_managed() && kswapd_test_hopeless(zone->zone_pgdat);
+}
+
 static inline bool flashvm_averts_oom(const nodemask_t *nodes, enum zone_type highest_zone)
 {
 	return flashvm_has_managed() && __flashvm_averts_oom(nodes, highest_zone);

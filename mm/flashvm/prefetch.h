@@ -96,6 +96,8 @@ bool flashvm_needs_device(const struct swap_info_struct *si, swp_entry_t entry);
 
 /* prefetch_drop.c */
 unsigned long flashvm_free_slots(struct mem_cgroup *memcg);
+void flashvm_usable_nodes(struct flashvm_scan scan, nodemask_t *nodes);
+unsigned long flashvm_drop_all_unused(struct flashvm_scan scan);
 
 /* prefetch_settle.c */
 void flashvm_mapped_ahead(struct folio *folio);

@@ -196,13 +196,19 @@ unsigned long __flashvm_drop_sheltered(pg_data_t *pgdat, struct flashvm_scan sca
 	return drop.walk.done;
 }
 
+/* The nodes whose memory is of use to whoever set off @scan. */
+void flashvm_usable_nodes(struct flashvm_scan scan, nodemask_t *nodes)
+{
+	*nodes = scan.nodes ? *scan.nodes : node_states[N_MEMORY];
+	if (!scan.target)
+		nodes_and(*nodes, *nodes, cpuset_current_mems_allowed);
+}
+
 static unsigned long drop_any(struct flashvm_scan scan, unsigned long goal, int waits)
 {
 	struct drop drop = new_drop(scan, goal);
 
-	drop.nodes = scan.nodes ? *scan.nodes : node_states[N_MEMORY];
-	if (!scan.target)
-		nodes_and(drop.nodes, drop.nodes, cpuset_current_mems_allowed);
+	flashvm_usable_nodes(scan, &drop.nodes);
 	drop.subtree = true;
 	flashvm_settle_all();
 	for (;;) {
@@ -229,37 +235,8 @@ unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigne
 	return drop_any(scan, goal, gfp_has_io_fs(gfp) ? IO_WAITS : 0);
 }
 
-/*
- * An unmovable allocation, such as a fingerprint's, can boost a zone's watermarks by a page
- * block or more. Only kswapd ends that, and it does not run once it has failed often enough.
- */
-static bool end_boosts(struct flashvm_scan scan)
+/* Drop all that are of use to @scan, and return how many. */
+unsigned long flashvm_drop_all_unused(struct flashvm_scan scan)
 {
-	bool ended = false;
-	struct zone *zone;
-
-	for_each_populated_zone(zone) {
-		if (zone_idx(zone) > scan.highest_zone ||
-		    (scan.nodes && !node_isset(zone_to_nid(zone), *scan.nodes)) ||
-		    !node_isset(zone_to_nid(zone), cpuset_current_mems_allowed))
-			continue;
-
-		guard(spinlock_irqsave)(&zone->lock);
-		ended |= zone->watermark_boost > 0;
-		zone->watermark_boost = 0;
-	}
-	return ended;
-}
-
-/*
- * The page allocator is about to kill. With swap full it counts on no anonymous page, and may
- * have reclaimed only once. Returns whether it should try again.
- */
-bool __flashvm_averts_oom(const nodemask_t *nodes, enum zone_type highest_zone)
-{
-	struct flashvm_scan scan = { .nodes = nodes, .highest_zone = highest_zone };
-	unsigned long nr = drop_any(scan, ULONG_MAX, IO_WAITS);
-
-	__flashvm_reclaim_ended(nr);
-	return (nr && !flashvm_is_starved()) || end_boosts(scan);
+	return drop_any(scan, ULONG_MAX, IO_WAITS);
 }

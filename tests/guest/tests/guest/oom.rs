@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use flashvm_ssd::{Command, Fault};
-use flashvm_vm::{Bus, Disk, Injection, Swap};
+use flashvm_vm::{Bus, Disk, Guest, Injection, Swap};
 
 use crate::support::{
-    Action, Kind, Lru, MIB, Pages, flash, machine, on_and_off, shuffled, ssd, wait_until,
+    Action, Kind, Lru, MIB, Pages, flash, machine, on_and_off, on_both_sides, shuffled, ssd,
+    wait_until,
 };
 
 const MEMORY_MIB: u64 = 16;
@@ -141,6 +142,37 @@ fn the_kill_comes_no_sooner_than_on_stock() -> Result<()> {
         assert!(on + 2 * MIB >= off, "{lru:?}: {on}, and {off} on stock");
     }
     Ok(())
+}
+
+/// Takes pages of its own and of the kernel's in turn, which is what boosts the watermarks. It
+/// calls mlockall(MCL_CURRENT) first, or it would thrash on its own code for a long time.
+const MIXED_HOG: &str = r#"ulimit -n 4096; perl -e 'syscall(151, 1) == 0 or die $!;
+    while (pipe(my $out, my $in)) { syswrite $in, "x" x 16384; push @held, $out, "y" x 65536 }'"#;
+
+/// The boost of each zone's watermarks when the kernel last killed, in KiB.
+fn boosts_at_the_kill(guest: &Guest) -> Result<Vec<u64>> {
+    let log = guest.sh("dmesg --read-clear")?;
+    let (_, report) = log.split_once("invoked oom-killer").context("no kill")?;
+    let figures = report.split(" boost:").skip(1);
+    let kib = figures.filter_map(|rest| Some(rest.split_once("kB")?.0));
+    kib.map(|figure| Ok(figure.parse()?)).collect()
+}
+
+#[test]
+fn a_stale_boost_of_the_watermarks_ends_before_a_kill() -> Result<()> {
+    let guest = machine()?.disk(Disk::new(Bus::Nvme, 4)).boot()?;
+    let (stock, ours) = on_both_sides(&guest, 1, |_| {
+        let mut boosts = Vec::new();
+        for _ in 0..2 {
+            Pages::leave_memory(&guest, MEMORY_MIB)?;
+            guest.sh(&format!("{MIXED_HOG} || test $? = 137"))?;
+            boosts.extend(boosts_at_the_kill(&guest)?);
+        }
+        Ok(boosts)
+    })?;
+    assert!(stock.iter().any(|&kib| kib > 0), "nothing was boosted");
+    assert!(ours.iter().all(|&kib| kib == 0), "{ours:?}");
+    guest.shutdown()
 }
 
 #[test]
