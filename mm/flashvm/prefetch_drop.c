@@ -222,6 +222,12 @@ static unsigned long drop_any(struct flashvm_scan scan, unsigned long goal, int 
 	}
 }
 
+/* Whether flashvm_averts_oom() is asked before this allocation fails. */
+static bool reaches_oom_hook(struct flashvm_scan scan, gfp_t gfp)
+{
+	return !scan.target && !(gfp & __GFP_RETRY_MAYFAIL) && scan.highest_zone >= ZONE_NORMAL;
+}
+
 /* Direct reclaim has freed none of its @goal pages. Returns how many have been freed now. */
 unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigned long goal)
 {
@@ -229,7 +235,7 @@ unsigned long __flashvm_drop_unused(struct flashvm_scan scan, gfp_t gfp, unsigne
 	if (scan.may_fail || gfp & __GFP_THISNODE)
 		return 0;
 	/* Crumbs would only prolong it. Anything more is found before the kill. */
-	if (!scan.target && flashvm_is_starved())
+	if (reaches_oom_hook(scan, gfp) && flashvm_is_starved())
 		return 0;
 	/* Without I/O, the caller may be what the device is waiting for. */
 	return drop_any(scan, goal, gfp_has_io_fs(gfp) ? IO_WAITS : 0);
