@@ -57,7 +57,8 @@ fn nothing_is_killed_with_flashvm_on() -> Result<()> {
 
 #[test]
 fn nothing_is_killed_with_flashvm_off() -> Result<()> {
-    survives_stale_statistics("flashvm=off")
+    // Stock also kills for a boost of the watermarks, which is another fault.
+    survives_stale_statistics("flashvm=off sysctl.vm.watermark_boost_factor=0")
 }
 
 /// What is full.

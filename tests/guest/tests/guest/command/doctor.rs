@@ -42,10 +42,10 @@ const CASES: [fn(&Patient) -> Result<()>; 12] = [
 fn its_commands_mend_what_it_finds() -> Result<()> {
     flashvm_kbuild::packages::ensure(&["cryptsetup-bin", "systemd"])?;
     let disks = machine()?
-        .disk(flash(Bus::Sata, 40)?)
+        .disk(flash(Bus::Sata, 48)?)
         .disk(Disk::new(Bus::Scsi, 64).rotating())
         .disk(Disk::new(Bus::Nvme, 256))
-        .disk(Disk::new(Bus::Scsi, 40));
+        .disk(Disk::new(Bus::Scsi, 48));
     let guest = boot(disks)?;
     let patient = Patient::new(&guest);
     assert_eq!(patient.command(AS_NOBODY, "No swap area")?, None);

@@ -17,7 +17,7 @@ pub fn a_neglected_partition(patient: &Patient) -> Result<()> {
     let scheduler = &format!("/sys/block/{name}/queue/scheduler");
     guest.sh(format!(
         "printf '63,100000\\n,' | sfdisk -q {disk}; echo bfq >{scheduler}
-         mkswap -L \"Bob's swap\" {area} 40960; swapon -p 7 {area}"
+         mkswap -L \"Bob's swap\" {area} 45056; swapon -p 7 {area}"
     ))?;
     guest.write(
         FSTAB,

@@ -72,8 +72,8 @@ pub fn a_volume_on_luks1(patient: &Patient) -> Result<()> {
     guest.sh(format!(
         "echo key >/run/key; {LUKS_FORMAT} --type luks1 {disk} /run/key
          cryptsetup open -d /run/key {disk} secret
-         dmsetup create swap -u LVM-1 --table '0 81920 linear /dev/mapper/secret 0'
-         dmsetup create root -u LVM-2 --table '0 16384 linear /dev/mapper/secret 81920'
+         dmsetup create swap -u LVM-1 --table '0 98304 linear /dev/mapper/secret 0'
+         dmsetup create root -u LVM-2 --table '0 16384 linear /dev/mapper/secret 98304'
          dmsetup mknodes
          mkfs.ext4 -q /dev/mapper/root; mount /dev/mapper/root /mnt; echo data >/mnt/file
          mkswap /dev/mapper/swap; swapon --discard /dev/mapper/swap"
