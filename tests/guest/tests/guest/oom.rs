@@ -166,7 +166,7 @@ fn a_stale_boost_of_the_watermarks_ends_before_a_kill() -> Result<()> {
         let mut boosts = Vec::new();
         for _ in 0..2 {
             Pages::leave_memory(&guest, MEMORY_MIB)?;
-            guest.sh(&format!("{MIXED_HOG} || test $? = 137"))?;
+            guest.sh(format!("{MIXED_HOG} || test $? = 137"))?;
             boosts.extend(boosts_at_the_kill(&guest)?);
         }
         Ok(boosts)
