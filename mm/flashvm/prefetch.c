@@ -22,6 +22,35 @@ static enum flashvm_prefetcher prefetcher(swp_entry_t entry)
 	return which;
 }
 
+#ifdef CONFIG_MEMCG
+static u64 excess(struct page_counter *counter)
+{
+	long high = READ_ONCE(counter->high);
+
+	return max((long)page_counter_read(counter) - high, 0L);
+}
+#endif
+
+/* Whether the current task sleeps for each batch of pages that it is charged. */
+static bool is_throttled(void)
+{
+#ifdef CONFIG_MEMCG
+	struct mem_cgroup *memcg;
+
+	guard(rcu)();
+
+	for (memcg = mem_cgroup_from_task(current); memcg; memcg = parent_mem_cgroup(memcg)) {
+		u64 memory = excess(&memcg->memory), swap = excess(&memcg->swap);
+
+		if ((memory || swap) &&
+		    flashvm_rs_is_throttled(memory, READ_ONCE(memcg->memory.high), swap,
+					    READ_ONCE(memcg->swap.high)))
+			return true;
+	}
+#endif
+	return false;
+}
+
 /* The adaptive prefetcher keeps its state in an address space, which a kernel thread lacks. */
 static enum flashvm_prefetcher fault_prefetcher(swp_entry_t entry, bool anonymous)
 {
@@ -30,7 +59,9 @@ static enum flashvm_prefetcher fault_prefetcher(swp_entry_t entry, bool anonymou
 	if (which == FLASHVM_PREFETCHER_ADAPTIVE && !anonymous &&
 	    (!current->mm || current->flags & PF_KTHREAD))
 		return FLASHVM_PREFETCHER_STOCK;
-	return flashvm_is_starved() ? FLASHVM_PREFETCHER_STOCK : which;
+	if (which != FLASHVM_PREFETCHER_STOCK && (flashvm_is_starved() || is_throttled()))
+		return FLASHVM_PREFETCHER_STOCK;
+	return which;
 }
 
 bool __flashvm_prefetches(swp_entry_t entry, bool anonymous)

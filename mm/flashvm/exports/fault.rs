@@ -6,6 +6,7 @@ use super::wrong::answer;
 use crate::{
     policy::{
         prefetch::{
+            overage::{self, Overage},
             paper::{self, History},
             Prefetch,
         },
@@ -27,6 +28,20 @@ pub(crate) extern "C" fn flashvm_rs_prefetcher(page_cluster: u32) -> bindings::f
         Prefetch::Paper => bindings::flashvm_prefetcher_FLASHVM_PREFETCHER_PAPER,
         Prefetch::Adaptive => bindings::flashvm_prefetcher_FLASHVM_PREFETCHER_ADAPTIVE,
     })
+}
+
+#[export]
+pub(crate) extern "C" fn flashvm_rs_is_throttled(
+    memory_excess: u64,
+    memory_high: u64,
+    swap_excess: u64,
+    swap_high: u64,
+) -> bool {
+    let overage = |excess, high| Overage { excess, high };
+    answer(overage::is_throttled(
+        overage(memory_excess, memory_high),
+        overage(swap_excess, swap_high),
+    ))
 }
 
 /// # Safety

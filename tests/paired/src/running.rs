@@ -24,7 +24,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fate {
     Killed,
-    /// It sleeps for a `high` limit that reclaim cannot meet, which has no end.
+    /// It has slept for 300 ms on end, for a `high` limit that reclaim cannot meet.
     Throttled,
     /// It has not got through its work in [`PATIENCE`].
     Stuck,
@@ -105,7 +105,7 @@ impl<'guest> Running<'guest> {
                         return Ok(Some(Fate::Stuck));
                     }
                     // This has its faults and its time on the CPU.
-                    let stat = match is_over_high()? {
+                    let stat = match is_over_high()? && self.sleeps_for_high() {
                         true => self.guest.read(format!("/proc/{}/stat", self.pid())).ok(),
                         false => None,
                     };
@@ -121,6 +121,11 @@ impl<'guest> Running<'guest> {
                 }
             }
         }
+    }
+
+    fn sleeps_for_high(&self) -> bool {
+        let place = self.guest.read(format!("/proc/{}/wchan", self.pid()));
+        place.is_ok_and(|function| function.contains("handle_over_high"))
     }
 
     /// Where it is in the kernel, and which counters move in a second.

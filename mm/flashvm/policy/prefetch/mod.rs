@@ -7,6 +7,7 @@
 
 pub(crate) mod gauge;
 pub(crate) mod odds;
+pub(crate) mod overage;
 pub(crate) mod paper;
 pub(crate) mod replay;
 pub(crate) mod resume;

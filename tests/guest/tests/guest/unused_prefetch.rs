@@ -167,3 +167,31 @@ fn what_goes_on_another_node_puts_no_kill_off() -> Result<()> {
     drop(sweeper);
     guest.shutdown()
 }
+
+#[test]
+fn nothing_is_read_ahead_for_a_program_that_would_sleep_for_it() -> Result<()> {
+    const FEW: usize = 24;
+
+    let guest = boot()?;
+    guest.swapon(guest.disk(0), Swap::new())?;
+    // The second is a limit that reclaim cannot meet, since the pages in memory are locked.
+    each_case([("swap.high", 5 * MIB), ("high", MIB)], |(limit, high)| {
+        let cgroup = Cgroup::new(&guest)?;
+        let pages = cgroup.swapped_out(Kind::Anonymous, 8 * MIB)?;
+        pages.apply(Action::LockOnFault, 6 * MIB..8 * MIB)?;
+        pages.apply(Action::Check, 6 * MIB..8 * MIB)?;
+        let read_ahead = |first| {
+            let before = guest.flashvm_stats()?;
+            pages.apply(Action::Check, first..first + FEW)?;
+            let stats = guest.flashvm_stats()?.since(&before);
+            stats.get("prefetch_issued_pages")
+        };
+
+        cgroup.set(limit, high)?;
+        assert_eq!(read_ahead(0)?, 0);
+        cgroup.lift(limit)?;
+        assert!(read_ahead(3 * MIB)? > 0);
+        pages.finish()
+    })?;
+    guest.shutdown()
+}
