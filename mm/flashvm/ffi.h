@@ -180,7 +180,7 @@ struct flashvm_strides {
 };
 
 enum flashvm_prefetcher flashvm_rs_prefetcher(u32 page_cluster);
-bool flashvm_rs_is_throttled(u64 memory_excess, u64 memory_high, u64 swap_excess, u64 swap_high);
+bool flashvm_rs_is_throttled(u64 used, u64 high);
 struct flashvm_span flashvm_rs_prefetch_window(const struct swap_info_struct *si, u32 slot,
 					       u32 page_cluster);
 struct flashvm_strides flashvm_rs_prefetch_fault(u32 stream, u64 index);

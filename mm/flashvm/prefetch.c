@@ -23,32 +23,26 @@ static enum flashvm_prefetcher prefetcher(swp_entry_t entry)
 }
 
 #ifdef CONFIG_MEMCG
-static u64 excess(struct page_counter *counter)
+static bool throttles(struct page_counter *counter)
 {
-	long high = READ_ONCE(counter->high);
+	unsigned long used = page_counter_read(counter), high = READ_ONCE(counter->high);
 
-	return max((long)page_counter_read(counter) - high, 0L);
+	return used > high && flashvm_rs_is_throttled(used, high);
 }
 #endif
 
 /* Whether the current task sleeps for each batch of pages that it is charged. */
 static bool is_throttled(void)
 {
+	bool throttled = false;
 #ifdef CONFIG_MEMCG
-	struct mem_cgroup *memcg;
+	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm);
 
-	guard(rcu)();
-
-	for (memcg = mem_cgroup_from_task(current); memcg; memcg = parent_mem_cgroup(memcg)) {
-		u64 memory = excess(&memcg->memory), swap = excess(&memcg->swap);
-
-		if ((memory || swap) &&
-		    flashvm_rs_is_throttled(memory, READ_ONCE(memcg->memory.high), swap,
-					    READ_ONCE(memcg->swap.high)))
-			return true;
-	}
+	for (struct mem_cgroup *memcg = own; memcg && !throttled; memcg = parent_mem_cgroup(memcg))
+		throttled = throttles(&memcg->memory) || throttles(&memcg->swap);
+	mem_cgroup_put(own);
 #endif
-	return false;
+	return throttled;
 }
 
 /* The adaptive prefetcher keeps its state in an address space, which a kernel thread lacks. */
@@ -117,10 +111,8 @@ static void hit(struct flashvm_reads *reads, struct folio *folio)
 	struct flashvm_device *dev = flashvm_device(swp_type(reads->target));
 	bool prefetched = flashvm_is_unused_prefetch(folio);
 
-	if (which == FLASHVM_PREFETCHER_STOCK)
-		return;
-
-	if (prefetched) {
+	/* A fault that is left to stock may still find what was prefetched before. */
+	if (prefetched && prefetcher(reads->target) != FLASHVM_PREFETCHER_STOCK) {
 		flashvm_count(dev, FLASHVM_PREFETCH_HITS, 1);
 		if (!folio_test_uptodate(folio))
 			flashvm_count(dev, FLASHVM_PREFETCH_LATE_PAGES, 1);
@@ -128,7 +120,7 @@ static void hit(struct flashvm_reads *reads, struct folio *folio)
 
 	if (which == FLASHVM_PREFETCHER_PAPER)
 		flashvm_paper_hit(reads);
-	else
+	else if (which == FLASHVM_PREFETCHER_ADAPTIVE)
 		flashvm_adaptive_fault(reads, prefetched ? FLASHVM_FOUND_PREFETCHED :
 							   FLASHVM_FOUND_AT_HAND);
 }

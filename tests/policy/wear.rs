@@ -4,7 +4,7 @@
 
 use crate::policy::kept_copies::{moves_changed_page, Fate, PageCopy, Slack, Staleness};
 use crate::policy::prefetch::gauge::Room;
-use crate::policy::prefetch::overage::{is_throttled, Overage};
+use crate::policy::prefetch::overage::is_throttled;
 use crate::policy::prefetch::shelter::{self, Shelter};
 use crate::policy::sampler::{Pressure, Sampling, WriteRate};
 use crate::policy::starvation::Starvation;
@@ -193,10 +193,6 @@ fn fingerprints_stop_where_they_do_not_pay_and_start_again() {
 
 #[test]
 fn a_cgroup_is_throttled_from_where_the_kernel_begins_to_sleep() {
-    let over = |excess| Overage { excess, high: 8000 };
-    assert!(!is_throttled(over(0), over(100)));
-    assert!(is_throttled(over(0), over(101)));
-    // Reclaim lags by two batches of charges, and then catches up.
-    assert!(!is_throttled(over(228), over(0)));
-    assert!(is_throttled(over(229), over(0)));
+    assert!(!is_throttled(100, 8000) && !is_throttled(8100, 8000));
+    assert!(is_throttled(8101, 8000) && is_throttled(1, 0));
 }

@@ -6,7 +6,7 @@ use super::wrong::answer;
 use crate::{
     policy::{
         prefetch::{
-            overage::{self, Overage},
+            overage,
             paper::{self, History},
             Prefetch,
         },
@@ -31,17 +31,8 @@ pub(crate) extern "C" fn flashvm_rs_prefetcher(page_cluster: u32) -> bindings::f
 }
 
 #[export]
-pub(crate) extern "C" fn flashvm_rs_is_throttled(
-    memory_excess: u64,
-    memory_high: u64,
-    swap_excess: u64,
-    swap_high: u64,
-) -> bool {
-    let overage = |excess, high| Overage { excess, high };
-    answer(overage::is_throttled(
-        overage(memory_excess, memory_high),
-        overage(swap_excess, swap_high),
-    ))
+pub(crate) extern "C" fn flashvm_rs_is_throttled(used: u64, high: u64) -> bool {
+    answer(overage::is_throttled(used, high))
 }
 
 /// # Safety

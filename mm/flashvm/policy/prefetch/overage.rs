@@ -8,17 +8,7 @@
 /// `calculate_high_delay()` comes to the shortest sleep, 10 ms, at this fraction of the limit.
 const SLEEPLESS_SHARE: u64 = 80;
 
-/// Reclaim for `memory.high` begins only after two batches of charges.
-const UNRECLAIMED_PAGES: u64 = 128;
-
-/// In pages.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Overage {
-    pub(crate) excess: u64,
-    pub(crate) high: u64,
-}
-
-pub(crate) fn is_throttled(memory: Overage, swap: Overage) -> bool {
-    memory.excess.saturating_sub(UNRECLAIMED_PAGES) > memory.high / SLEEPLESS_SHARE
-        || swap.excess > swap.high / SLEEPLESS_SHARE
+/// Both are in pages.
+pub(crate) fn is_throttled(used: u64, high: u64) -> bool {
+    used.saturating_sub(high) > high / SLEEPLESS_SHARE
 }

@@ -195,3 +195,20 @@ fn nothing_is_read_ahead_for_a_program_that_would_sleep_for_it() -> Result<()> {
     })?;
     guest.shutdown()
 }
+
+#[test]
+fn a_high_limit_that_reclaim_meets_does_not_end_prefetching() -> Result<()> {
+    let guest = boot()?;
+    guest.swapon(guest.disk(0), Swap::new())?;
+    let cgroup = Cgroup::new(&guest)?;
+    let pages = cgroup.swapped_out(Kind::Anonymous, SLEEPER)?;
+    cgroup.set("high", SLEEPER / 2)?;
+
+    let before = guest.flashvm_stats()?;
+    pages.apply(Action::Check, pages.all())?;
+    let stats = guest.flashvm_stats()?.since(&before);
+    let issued = stats.get("prefetch_issued_pages")?;
+    assert!(issued > SLEEPER as u64 * 9 / 10, "{issued} of {SLEEPER}");
+    pages.finish()?;
+    guest.shutdown()
+}
