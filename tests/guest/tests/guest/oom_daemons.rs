@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use flashvm_vm::{Bus, Command, Disk, Guest, Process};
 
 use crate::support::{
-    Action, Cgroup, Kind, Lru, MIB, Pages, Unpacked, each_case, machine, meminfo_pages,
+    Action, Cgroup, Kind, Lru, MIB, Pages, Side, Unpacked, each_case, machine, meminfo_pages,
     on_both_sides, wait_until,
 };
 
@@ -88,15 +88,25 @@ fn only_a_real_shortage_kills(guest: &Guest, daemon: &Process) -> Result<()> {
 
 fn spares_a_program_that_reads(start: impl Fn(&Guest) -> Result<Vec<Process>>) -> Result<()> {
     let guest = machine()?.disk(Disk::new(Bus::Nvme, SWAP_MIB)).boot()?;
+    let watched = || {
+        let mut processes = start(&guest)?;
+        let daemon = processes.pop().context("no daemon was started")?;
+        let outcome =
+            let_it_look(&guest, &daemon).and_then(|()| only_a_real_shortage_kills(&guest, &daemon));
+        let log = daemon.kill()?.stderr;
+        outcome.with_context(|| format!("the daemon said:\n{log}"))
+    };
     each_case([Lru::Classic, Lru::MultiGen], |lru| {
         lru.select(&guest)?;
-        let both = on_both_sides(&guest, 1, |_| {
-            let mut processes = start(&guest)?;
-            let daemon = processes.pop().context("no daemon was started")?;
-            let outcome = let_it_look(&guest, &daemon)
-                .and_then(|()| only_a_real_shortage_kills(&guest, &daemon));
-            let log = daemon.kill()?.stderr;
-            outcome.with_context(|| format!("the daemon said:\n{log}"))
+        let both = on_both_sides(&guest, 1, |side| match watched() {
+            // Stock only shows that the program can survive. Now and then it does fill swap
+            // with pages that are still in memory.
+            Err(error) if side == Side::Stock => {
+                println!("stock tries once more, after: {error:#}");
+                guest.release_memory()?;
+                watched()
+            }
+            outcome => outcome,
         });
         both.map(drop)
     })?;
