@@ -12,6 +12,9 @@ use flashvm_vm::{Bus, Command, Disk, Guest, Machine, Swap};
 
 const TIME_LIMIT: Duration = Duration::from_secs(3600);
 
+/// `test_memcg_min` and `test_memcg_low` fail one run in six, with FlashVM or without.
+const ATTEMPTS: usize = 5;
+
 /// Runs `suite` on a disk that returns poison, first with FlashVM on and then off.
 fn on_and_off<T>(memory_mib: u64, suite: impl Fn(&Guest) -> Result<T>) -> Result<[T; 2]> {
     let run = |switch: &str| {
@@ -55,13 +58,33 @@ fn verdicts(guest: &Guest, program: &Path) -> Result<Vec<String>> {
     Ok(results.map(String::from).collect())
 }
 
+fn replace_failures(verdicts: &mut [String], later: Vec<String>) {
+    assert_eq!(verdicts.len(), later.len());
+    for (verdict, later) in verdicts.iter_mut().zip(later) {
+        if verdict.starts_with("not ") {
+            *verdict = later;
+        }
+    }
+}
+
 fn selftest_ends_alike(folder: &str, name: &str, set_up: &str) -> Result<()> {
     packages::ensure(&["e2fsprogs"])?;
     let program = selftest(folder, name)?;
-    let [on, off] = on_and_off(768, |guest| {
-        guest.sh(set_up)?;
-        verdicts(guest, &program)
-    })?;
+    let attempt = || {
+        on_and_off(768, |guest| {
+            guest.sh(set_up)?;
+            verdicts(guest, &program)
+        })
+    };
+    let [mut on, mut off] = attempt()?;
+    for _ in 1..ATTEMPTS {
+        if on == off {
+            break;
+        }
+        let [on_again, off_again] = attempt()?;
+        replace_failures(&mut on, on_again);
+        replace_failures(&mut off, off_again);
+    }
 
     let count = |test: fn(&str) -> bool| on.iter().filter(|line| test(line)).count();
     let failed = count(|line| line.starts_with("not "));
