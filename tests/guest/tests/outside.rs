@@ -12,7 +12,8 @@ use flashvm_vm::{Bus, Command, Disk, Guest, Machine, Swap};
 
 const TIME_LIMIT: Duration = Duration::from_secs(3600);
 
-/// `test_memcg_min` and `test_memcg_low` fail one run in six, with FlashVM or without.
+/// These cases fail one run in six, with FlashVM or without. No other gets a second attempt.
+const NOISY: [&str; 2] = ["test_memcg_min", "test_memcg_low"];
 const ATTEMPTS: usize = 5;
 
 /// Runs `suite` on a disk that returns poison, first with FlashVM on and then off.
@@ -58,10 +59,14 @@ fn verdicts(guest: &Guest, program: &Path) -> Result<Vec<String>> {
     Ok(results.map(String::from).collect())
 }
 
-fn replace_failures(verdicts: &mut [String], later: Vec<String>) {
+fn is_noisy_failure(verdict: &str) -> bool {
+    verdict.starts_with("not ") && NOISY.iter().any(|case| verdict.ends_with(case))
+}
+
+fn replace_noisy_failures(verdicts: &mut [String], later: Vec<String>) {
     assert_eq!(verdicts.len(), later.len());
     for (verdict, later) in verdicts.iter_mut().zip(later) {
-        if verdict.starts_with("not ") {
+        if is_noisy_failure(verdict) {
             *verdict = later;
         }
     }
@@ -78,12 +83,12 @@ fn selftest_ends_alike(folder: &str, name: &str, set_up: &str) -> Result<()> {
     };
     let [mut on, mut off] = attempt()?;
     for _ in 1..ATTEMPTS {
-        if on == off {
+        if on == off || !on.iter().chain(&off).any(|line| is_noisy_failure(line)) {
             break;
         }
         let [on_again, off_again] = attempt()?;
-        replace_failures(&mut on, on_again);
-        replace_failures(&mut off, off_again);
+        replace_noisy_failures(&mut on, on_again);
+        replace_noisy_failures(&mut off, off_again);
     }
 
     let count = |test: fn(&str) -> bool| on.iter().filter(|line| test(line)).count();
