@@ -65,12 +65,16 @@ fn batches_are_large_and_sorted(lru: Lru) -> Result<()> {
     lru.select(&guest)?;
     Pages::leave_memory(&guest, MEMORY_MIB)?;
 
-    let mut off = overflow(&guest, 0)?;
-    if off.ascending_percent >= UNSORTED_PERCENT {
+    let control = || {
+        let off = overflow(&guest, 0)?;
+        assert!((1..=STOCK_BATCH).contains(&off.largest_batch), "{off:?}");
+        anyhow::Ok(off)
+    };
+    let mut off = control()?;
+    if matches!(lru, Lru::MultiGen) && off.ascending_percent >= UNSORTED_PERCENT {
         // Where MGLRU has not walked a page table, it activates young neighbours by address.
-        off = overflow(&guest, 0)?;
+        off = control()?;
     }
-    assert!((1..=STOCK_BATCH).contains(&off.largest_batch), "{off:?}");
     assert!(off.ascending_percent < UNSORTED_PERCENT, "{off:?}");
     assert_eq!(guest.flashvm_stats()?.get("preclean_batches")?, 0);
 
