@@ -6,6 +6,7 @@
 #ifndef _MM_FLASHVM_FFI_H
 #define _MM_FLASHVM_FFI_H
 
+#include <linux/jump_label.h>
 #include <linux/types.h>
 
 struct flashvm_allocator;
@@ -36,6 +37,13 @@ struct flashvm_room {
 
 void flashvm_apply_settings(void);
 struct flashvm_room flashvm_room(struct mm_struct *mm);
+
+/* Rust's static branches take a key that is a field. */
+struct flashvm_switch {
+	struct static_key_false key;
+};
+
+extern struct flashvm_switch flashvm_failing;
 u64 flashvm_fail_dice(void);
 
 const struct swap_extent *flashvm_swap_extent(const struct swap_info_struct *si, u32 slot);

@@ -88,14 +88,14 @@ ensure_rust() {
 	use_debian_rust
 }
 
-# Builds every binary of the workspace, because the tools start one another.
+# Builds all of the workspace, because the tools start one another.
 # Standard output is left to the tool.
 build_tools() {
 	local quiet=()
 
 	[ -t 2 ] || [ ! -d "$CARGO_TARGET_DIR/debug" ] || quiet=(--quiet)
 	ensure_rust >&2 &&
-		cargo build "${quiet[@]}" --manifest-path "$root/Cargo.toml" --workspace --bins >&2
+		cargo build "${quiet[@]}" --manifest-path "$root/Cargo.toml" --workspace >&2
 }
 
 # run_tool CRATE [ARGUMENT...]

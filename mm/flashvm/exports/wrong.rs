@@ -8,15 +8,34 @@ use crate::policy::units::Span;
 use kernel::bindings;
 
 /// `right`, unless fault injection calls for something else.
+#[inline(always)]
 pub(crate) fn answer<T: Spoil>(mut right: T) -> T {
+    if is_failing() {
+        maybe_spoil(&mut right);
+    }
+    right
+}
+
+#[inline(always)]
+fn is_failing() -> bool {
+    #[cfg(CONFIG_FAIL_FLASHVM)]
+    // SAFETY: `fail.c` defines the key.
+    return unsafe {
+        kernel::static_branch_unlikely!(bindings::flashvm_failing, bindings::flashvm_switch, key)
+    };
+    #[cfg(not(CONFIG_FAIL_FLASHVM))]
+    false
+}
+
+#[cold]
+fn maybe_spoil(answer: &mut impl Spoil) {
     if cfg!(CONFIG_FAIL_FLASHVM) {
         // SAFETY: The function may be called in any context.
         let dice = unsafe { bindings::flashvm_fail_dice() };
         if dice != 0 {
-            right.spoil(&mut Dice(dice));
+            answer.spoil(&mut Dice(dice));
         }
     }
-    right
 }
 
 /// A xorshift generator.

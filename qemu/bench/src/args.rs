@@ -2,6 +2,7 @@
 
 //! The command line.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
@@ -10,10 +11,11 @@ use flashvm_vm::Bus;
 
 use crate::case::Settings;
 use crate::experiments::Series;
+use crate::results::Clock;
 use crate::search::Goal;
 use crate::subject::Sizing;
 
-pub const DEFAULT_PROFILE: &str = "plain-1ms";
+pub const DEFAULT_PROFILE: &str = "typical";
 pub const TIME_LIMIT_S: u64 = 900;
 
 /// Compares FlashVM with the stock kernel, in guests on modelled flash.
@@ -41,6 +43,31 @@ pub enum Command {
         sweep: Sweep,
         #[command(flatten)]
         flashvm: FlashVm,
+        #[command(flatten)]
+        workloads: Workloads,
+        #[command(flatten)]
+        run: Run,
+    },
+    /// Show where the kernel's instructions go, by function, on FlashVM and on tuned stock
+    Profile {
+        #[command(flatten)]
+        flashvm: FlashVm,
+        #[command(flatten)]
+        workloads: Workloads,
+        #[command(flatten)]
+        run: Run,
+    },
+    /// Switch each of FlashVM's mechanisms off in turn, to show what it earns
+    Ablate {
+        #[command(flatten)]
+        flashvm: FlashVm,
+        #[command(flatten)]
+        workloads: Workloads,
+        #[command(flatten)]
+        run: Run,
+    },
+    /// Make the quick comparison on the instruction clock and on the wall clock
+    ClockCheck {
         #[command(flatten)]
         workloads: Workloads,
         #[command(flatten)]
@@ -108,20 +135,29 @@ pub enum Command {
         #[command(flatten)]
         out: Out,
     },
-    /// Generate the results page from the results kept in the documentation
+    /// Measure all that the results page shows, in one run of some hours, and regenerate it
+    Publish {
+        #[command(flatten)]
+        run: Run,
+    },
+    /// Print the tables of a run that has been saved
+    Show { file: PathBuf },
+    /// Generate the results page from the results that the repository keeps
     Report {
-        /// Reads DIR/*.json, and writes plots there and the page to DIR.rst
-        /// [default: Documentation/mm/flashvm/results]
+        /// Reads DIR/*.json in their place, and writes plots there and the page to DIR.rst
         dir: Option<PathBuf>,
     },
 }
 
 #[derive(Debug, clap::Args)]
 pub struct Compare {
-    /// Leave out the fault-latency probe, and its cost
+    /// Time every swap fault, at some cost to each
+    #[arg(long, overrides_with = "no_latency")]
+    pub latency: bool,
+    /// Leave out the fault-latency probe, as is the default
     #[arg(long)]
     pub no_latency: bool,
-    /// One round of tuned stock against FlashVM, without zswap or search
+    /// One round of tuned stock against FlashVM, without rivals or search
     #[arg(long, conflicts_with_all = ["search", "no_zswap"])]
     pub quick: bool,
     /// Leave out the repeat with zswap
@@ -156,7 +192,7 @@ pub struct FlashVm {
 
 #[derive(Debug, clap::Args)]
 pub struct Workloads {
-    /// The workloads to run [default: all of them]
+    /// The workloads to run [default: all, or all real programs for profile, ablate and clock-check]
     #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = workload)]
     pub only: Vec<String>,
     /// A built-in SSD profile, or the path of one
@@ -184,12 +220,21 @@ pub struct Workloads {
 
 #[derive(Debug, clap::Args)]
 pub struct Run {
-    /// Rounds to run [default: 3, or 1 for --quick and paper]
+    /// Rounds to run [default: 3, or 1 for --quick, paper, profile and ablate]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub repeats: Option<u32>,
-    /// nvme, sata or scsi
-    #[arg(long, default_value = "nvme", value_parser = bus)]
-    pub bus: Bus,
+    /// [default: instructions, or wall with KVM or with --bus]
+    #[arg(long, value_enum)]
+    pub clock: Option<Clock>,
+    /// nvme, sata or scsi, on the wall clock [default: nvme]
+    #[arg(long, value_parser = bus)]
+    pub bus: Option<Bus>,
+    /// A guest's CPUs. On the instruction clock they take turns
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..=8))]
+    pub cpus: u32,
+    /// Trials to run at once, on the instruction clock [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
     /// When a trial counts as hung
     #[arg(long, value_name = "SECONDS", default_value_t = TIME_LIMIT_S)]
     #[arg(value_parser = value_parser!(u64).range(1..=1 << 24))]
@@ -287,6 +332,8 @@ mod tests {
             ("--tuned-on nvme", "--quick"),
             ("--repeats 0", "0 is not in 1.."),
             ("--memory-percent 121", "1..=120"),
+            ("--clock sun", "instructions, wall"),
+            ("--jobs 0", "zero"),
             ("--bus usb", "nvme, sata or scsi"),
             ("--sysctl vm.swappiness", "a name and a value"),
             ("--sysctl ../x=1", "a name and a value"),

@@ -20,13 +20,22 @@ pub struct Case {
     /// How long the guest idles after the timed part, before the device's counters are read.
     #[serde(default)]
     pub idle_s: u64,
+    /// The size of a zram device to swap to.
+    #[serde(default)]
+    pub zram_mib: Option<u64>,
+    /// It runs on the wall clock, whichever the run's is.
+    #[serde(default)]
+    pub wall_clock: bool,
+    /// Its trials keep the kernel's instructions by function.
+    #[serde(default)]
+    pub profiled: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Disk {
     pub profile: String,
     pub size_mib: u64,
-    /// Whether the time factor applies, where the profile allows it.
+    /// Whether the time factor applies, on the wall clock and where the profile allows it.
     pub stretched: bool,
     /// It starts empty, not aged.
     #[serde(default)]
@@ -62,6 +71,32 @@ pub struct Settings {
 }
 
 impl Case {
+    /// One copy, with ample memory and no swap.
+    pub fn new(workload: &str, settings: Settings) -> Self {
+        Self {
+            workload: workload.to_owned(),
+            instances: 1,
+            memory_mib: None,
+            disk: None,
+            settings,
+            idle_s: 0,
+            zram_mib: None,
+            wall_clock: false,
+            profiled: false,
+        }
+    }
+
+    pub fn on_wall_clock(self) -> Self {
+        Self {
+            wall_clock: true,
+            ..self
+        }
+    }
+
+    pub fn swaps(&self) -> bool {
+        self.disk.is_some() || self.zram_mib.is_some()
+    }
+
     pub fn with_settings(&self, settings: Settings) -> Self {
         Self {
             settings,
@@ -79,7 +114,7 @@ impl Settings {
             discard: false,
             zswap: false,
             scheduler: None,
-            latency_probe: true,
+            latency_probe: false,
             budget_bytes: None,
         }
     }

@@ -18,7 +18,6 @@ pub struct Comparison {
     pub flashvm: Settings,
     pub extent: Extent,
     pub goal: Goal,
-    pub latency_probe: bool,
     pub store: TunedStore,
     /// The profile whose stored searches to use, if not the one that is run.
     pub tuned_on: Option<String>,
@@ -29,12 +28,21 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    pub fn rows(
-        &self,
-        session: &mut Session,
-        subjects: &[Subject],
-        repeats: u32,
-    ) -> Result<Vec<Row>> {
+    /// FlashVM's defaults against the stored tunings, which it never searches for.
+    pub fn quick(sizing: Sizing) -> Self {
+        Self {
+            sizing,
+            flashvm: Settings::flashvm(),
+            extent: Extent::Quick,
+            goal: Goal::Time,
+            store: TunedStore::standard(),
+            tuned_on: None,
+            search_again: false,
+            keep_searches: false,
+        }
+    }
+
+    pub fn rows(&self, session: &Session, subjects: &[Subject], repeats: u32) -> Result<Vec<Row>> {
         let profile = self.tuned_on.as_ref().unwrap_or(&self.sizing.profile);
         let stored = |subject: &Subject| self.store.get(profile, &subject.name);
         let mut found = subjects.iter().map(stored).collect::<Result<Vec<_>>>()?;
@@ -51,7 +59,7 @@ impl Comparison {
         };
         session.expect((stored_already + searches) * search::LENGTH + rounds);
 
-        for (subject, found) in subjects.iter().zip(&mut found) {
+        session.each(subjects.iter().zip(&mut found), |(subject, found)| {
             if wanted(found) {
                 *found = self.search(session, subject)?;
             }
@@ -61,11 +69,12 @@ impl Comparison {
                     subject.name
                 );
             }
-        }
+            Ok(())
+        })?;
         Ok(self.plan(subjects, &found))
     }
 
-    fn search(&self, session: &mut Session, subject: &Subject) -> Result<Option<Found>> {
+    fn search(&self, session: &Session, subject: &Subject) -> Result<Option<Found>> {
         let found = search::search(session, &subject.swapping(&self.sizing, Settings::stock()))?;
         if let Some(found) = &found
             && self.keep_searches
@@ -81,11 +90,7 @@ impl Comparison {
             let tuning = found.as_ref().map(|found| found.best(self.goal));
             plan::comparison(subject, &self.sizing, &self.flashvm, tuning, self.extent)
         };
-        let mut rows: Vec<Row> = subjects.iter().zip(found).flat_map(rows).collect();
-        for row in &mut rows {
-            row.case.settings.latency_probe &= self.latency_probe;
-        }
-        rows
+        subjects.iter().zip(found).flat_map(rows).collect()
     }
 }
 
@@ -96,27 +101,20 @@ mod tests {
 
     /// Returns the number of trials, and whether the baseline has MGLRU on.
     fn plan_with(comparison: &Comparison) -> (usize, bool) {
-        let mut lab = FakeLab::new(|case| took(if case.settings.mglru { 5.0 } else { 9.0 }));
-        let rows = with_session(&mut lab, |session| {
-            comparison.rows(session, &[subject("w")], 1)
-        });
+        let lab = FakeLab::new(|case| took(if case.settings.mglru { 5.0 } else { 9.0 }));
+        let rows = with_session(&lab, |session| comparison.rows(session, &[subject("w")], 1));
         let baseline = rows.unwrap().into_iter().find(|row| row.baseline).unwrap();
-        (lab.ran.len(), baseline.case.settings.mglru)
+        (lab.ran().len(), baseline.case.settings.mglru)
     }
 
     #[test]
     fn a_search_is_stored_by_profile_and_reused_unless_asked_for() {
         let dir = tempfile::tempdir().unwrap();
         let on = |profile| Comparison {
-            sizing: Sizing::on(profile),
-            flashvm: Settings::flashvm(),
             extent: Extent::Full,
-            goal: Goal::Time,
-            latency_probe: true,
             store: TunedStore::at(&dir.path().join("tuned.json")),
-            tuned_on: None,
-            search_again: false,
             keep_searches: true,
+            ..Comparison::quick(Sizing::on(profile))
         };
         let (searched, reused) = ((search::LENGTH, true), (0, true));
         assert_eq!(

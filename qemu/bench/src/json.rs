@@ -36,12 +36,25 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
 
 /// Replaces the file in one step, so that an interruption leaves it whole.
 pub fn write<T: Serialize>(path: &Path, content: &T) -> Result<()> {
-    let text = serde_json::to_string_pretty(&Versioned {
+    let versioned = Versioned {
         version: VERSION,
         content,
-    })? + "\n";
+    };
+    replace(path, serde_json::to_string_pretty(&versioned)?)
+}
+
+/// The same in few bytes, for the repository.
+pub fn write_small<T: Serialize>(path: &Path, content: &T) -> Result<()> {
+    let versioned = Versioned {
+        version: VERSION,
+        content,
+    };
+    replace(path, serde_json::to_string(&versioned)?)
+}
+
+fn replace(path: &Path, text: String) -> Result<()> {
     let partial = path.with_extension("partial");
-    fs::write(&partial, text)
+    fs::write(&partial, text + "\n")
         .and_then(|()| fs::rename(&partial, path))
         .with_context(|| format!("cannot write {}", path.display()))
 }

@@ -4,13 +4,26 @@
 
 use serde::Serialize;
 
-use crate::case::{Kernel, Settings};
+use crate::case::{Case, Kernel, Settings};
 use crate::results::Row;
 use crate::search::Tuning;
 use crate::subject::{Sizing, Subject};
 
 pub const IN_MEMORY: &str = "in memory";
+pub const ZRAM: &str = "zram";
 pub const FLASHVM: &str = "FlashVM";
+
+/// Each of FlashVM's mechanisms, and the sysctl that leaves its job to stock's code with 0.
+const MECHANISMS: [(&str, &str); 8] = [
+    ("prefetcher", "prefetch"),
+    ("pre-cleaning", "preclean_pages"),
+    ("allocator", "allocator"),
+    ("throttle", "throttle_us"),
+    ("sampler", "sampling"),
+    ("kept copies", "keep_copies"),
+    ("unchanged pages", "skip_unchanged"),
+    ("discard engine", "discard"),
+];
 
 /// How much of the comparison to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -57,7 +70,49 @@ pub fn comparison(
             rows.push(Row::new(subject, *variant, case).baseline(*baseline));
         }
     }
+    if extent != Extent::Quick {
+        let mglru = tuning.is_some_and(|tuning| tuning.mglru);
+        rows.push(Row::new(subject, ZRAM, on_zram(subject, sizing, mglru)));
+    }
     rows
+}
+
+/// With the settings of the distributions that swap to zram.
+fn on_zram(subject: &Subject, sizing: &Sizing, mglru: bool) -> Case {
+    let tuning = Tuning {
+        page_cluster: 0,
+        swappiness: 180,
+        mglru,
+        discard: true,
+    };
+    let mut case = subject.swapping(sizing, tuning.settings());
+    case.zram_mib = case.disk.take().map(|disk| disk.size_mib);
+    case
+}
+
+/// Stock skips zero pages too, so their flag is no mechanism to leave out.
+pub fn ablation(subject: &Subject, sizing: &Sizing, flashvm: &Settings) -> Vec<Row> {
+    let without = |(name, sysctl)| {
+        (
+            name,
+            flashvm.clone().with(&format!("vm.flashvm_{sysctl}"), 0),
+        )
+    };
+    let variants = [("nothing", flashvm.clone())].into_iter();
+    against_first(subject, sizing, variants.chain(MECHANISMS.map(without)))
+}
+
+/// The rows of a quick comparison, and then the same on the wall clock.
+pub fn on_both_clocks(rows: &[Row]) -> Vec<Row> {
+    let on_wall = |row: &Row| Row {
+        group: format!("{}, wall clock", row.group),
+        case: row.case.clone().on_wall_clock(),
+        ..row.clone()
+    };
+    rows.iter()
+        .cloned()
+        .chain(rows.iter().map(on_wall))
+        .collect()
 }
 
 /// The first value is the baseline.
@@ -86,14 +141,14 @@ pub fn cross_check(subject: &Subject, sizing: &Sizing) -> Vec<Row> {
 }
 
 pub fn overhead(subject: &Subject, sizing: &Sizing) -> Vec<Row> {
-    let without = Settings {
-        latency_probe: false,
+    let probed = Settings {
+        latency_probe: true,
         ..Settings::flashvm()
     };
     against_first(
         subject,
         sizing,
-        [("no probe", without), ("probe", Settings::flashvm())],
+        [("no probe", Settings::flashvm()), ("probe", probed)],
     )
 }
 
@@ -130,7 +185,7 @@ mod tests {
     }
 
     #[test]
-    fn zswap_doubles_all_but_the_run_in_memory() {
+    fn zswap_doubles_the_rows_that_have_a_disk() {
         let rows = plan(&subject("w"), Some(Tuning::STOCK), Extent::Full);
         let expected = [
             "w, in memory",
@@ -140,10 +195,16 @@ mod tests {
             "w, stock with zswap",
             "w, tuned with zswap",
             "w, FlashVM with zswap",
+            "w, zram",
         ];
         assert_eq!(labels(&rows), expected);
         assert_eq!((rows[0].case.memory_mib, &rows[0].case.disk), (None, &None));
         assert_eq!(rows[3].case.memory_mib, Some(50));
+        let zram = &rows[7].case;
+        assert_eq!(
+            (zram.memory_mib, zram.zram_mib, &zram.disk),
+            (Some(50), Some(400), &None)
+        );
         assert!(rows[3].case.settings.discard && !rows[1].case.settings.discard);
     }
 
@@ -164,7 +225,7 @@ mod tests {
             ..subject("w")
         };
         let rows = plan(&swapoff, None, Extent::WithoutZswap);
-        assert_eq!(labels(&rows), ["w, stock", "w, FlashVM"]);
+        assert_eq!(labels(&rows), ["w, stock", "w, FlashVM", "w, zram"]);
         assert!(rows.iter().all(|row| row.case.memory_mib.is_none()));
     }
 }

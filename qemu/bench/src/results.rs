@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::Result;
+use clap::ValueEnum;
 use flashvm_workloads::Kind;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +16,7 @@ use crate::metric::{self, Metric};
 use crate::search::Goal;
 use crate::stats::Summary;
 use crate::subject::Subject;
-use crate::trial::Trial;
+use crate::trial::{Cause, Trial};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Results {
@@ -37,10 +38,24 @@ pub enum Study {
     Sweep { sysctl: String },
     CrossCheck,
     Overhead,
+    Profile,
+    Ablation,
+    ClockCheck,
     Paper { experiment: String },
     Discard { experiment: String },
     Wear { experiment: String },
     Safety { experiment: String },
+}
+
+/// What a guest's time is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum Clock {
+    /// A nanosecond for each instruction, whatever else the host does
+    Instructions,
+    /// The host's time, with the disk behind one of QEMU's controllers
+    #[default]
+    Wall,
 }
 
 /// What all the trials of a run share.
@@ -48,6 +63,9 @@ pub enum Study {
 pub struct Method {
     pub kernel_sha256: String,
     pub reference_kernel_sha256: Option<String>,
+    #[serde(default)]
+    pub clock: Clock,
+    /// This and the time factor concern trials on the wall clock.
     pub bus: String,
     pub accelerator: String,
     pub cpus: u32,
@@ -95,12 +113,16 @@ impl Row {
     }
 
     pub fn label(&self) -> String {
+        format!("{}, {}", self.group, self.full_variant())
+    }
+
+    pub fn full_variant(&self) -> String {
         let zswap = if self.case.settings.zswap {
             " with zswap"
         } else {
             ""
         };
-        format!("{}, {}{zswap}", self.group, self.variant)
+        format!("{}{zswap}", self.variant)
     }
 
     pub fn failures(&self) -> usize {
@@ -108,6 +130,16 @@ impl Row {
             .iter()
             .filter(|trial| trial.measurement().is_none())
             .count()
+    }
+
+    /// Whether `trial` shows only that zram is too small for the program, which is a result.
+    pub fn overflows(&self, trial: &Trial) -> bool {
+        let no_room = match trial {
+            Trial::Passed(_) => false,
+            Trial::CutOff { .. } => true,
+            Trial::Failed { cause, .. } => *cause == Cause::OomKill,
+        };
+        no_room && self.case.zram_mib.is_some()
     }
 
     /// Covers the trials that passed; see [`Self::failures`] for the rest.
@@ -123,13 +155,31 @@ impl Results {
     pub fn save(&self, path: &Path) -> Result<()> {
         let mut content = serde_json::to_value(self)?;
         for (index, row) in self.rows.iter().enumerate() {
-            let metrics = metric::TIMES.iter().chain(metric::TRAFFIC);
+            let metrics = [
+                metric::TIMES,
+                metric::FAULTS,
+                metric::TRAFFIC,
+                metric::RESPONSES,
+            ]
+            .concat();
             let summary: BTreeMap<_, _> = metrics
+                .iter()
                 .filter_map(|metric| Some((metric.name, row.summary(metric)?)))
                 .collect();
             content["rows"][index]["summary"] = serde_json::to_value(summary)?;
         }
         json::write(path, &content)
+    }
+
+    /// Leaves out the summaries, and those of FlashVM's counters that no table shows.
+    pub fn save_small(mut self, path: &Path) -> Result<()> {
+        for trial in self.rows.iter_mut().flat_map(|row| &mut row.trials) {
+            if let Trial::Passed(measurement) = trial {
+                let counters = &mut measurement.flashvm_counters;
+                counters.retain(|name, _| metric::COUNTERS.contains(&name.as_str()));
+            }
+        }
+        json::write_small(path, &self)
     }
 
     pub fn rounds(&self) -> usize {
@@ -141,6 +191,8 @@ impl Results {
     }
 
     pub fn failures(&self) -> usize {
-        self.rows.iter().map(Row::failures).sum()
+        let failures =
+            |row: &Row| row.failures() - row.trials.iter().filter(|it| row.overflows(it)).count();
+        self.rows.iter().map(failures).sum()
     }
 }

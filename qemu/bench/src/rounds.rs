@@ -4,61 +4,106 @@
 //! and every finished round can be reported.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
+use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::case::Case;
 use crate::journal::Stage;
 use crate::results::{Results, Row};
-use crate::session::Session;
+use crate::session::{Session, lock};
+
+/// Without a disk a program may thrash for ever, so it gets this multiple of its baseline's time.
+pub const ZRAM_PATIENCE: f64 = 3.0;
+
+/// One trial to make.
+struct Job {
+    round: u32,
+    row: Row,
+    /// The row that sets its cut-off.
+    pace: Option<Row>,
+}
 
 /// Runs every round of each study in turn, and saves it to its path after each.
-pub fn complete(session: &mut Session, studies: &mut [(PathBuf, Results)]) -> Result<()> {
-    let rows = studies.iter().flat_map(|(_, results)| &results.rows);
-    let repeats = studies
-        .iter()
-        .map(|(_, results)| results.repeats)
-        .max()
-        .unwrap_or(0);
-    session.expect(session.finished(Stage::Search) + length(rows) * repeats as usize);
-    for (path, results) in studies {
+pub fn complete(session: &Session, studies: &mut [(PathBuf, Results)]) -> Result<()> {
+    let jobs = jobs(studies.iter().map(|(_, results)| results));
+    session.expect(session.finished(Stage::Search) + jobs.len());
+    let studies = Mutex::new(studies);
+    session.each(jobs.into_iter(), |job| {
+        let mut cut_off = None;
+        if let Some(pace) = &job.pace
+            && let Some(pace) = measure(session, pace, 0, None)?
+        {
+            cut_off = Some(pace.mul_f64(ZRAM_PATIENCE));
+        }
+        measure(session, &job.row, job.round, cut_off)?;
+        for (path, results) in lock(&studies).iter_mut() {
+            while add_round(session, results) {
+                results.save(path)?;
+            }
+        }
+        Ok(())
+    })
+}
+
+/// Returns the trial's time, if it passed.
+fn measure(
+    session: &Session,
+    row: &Row,
+    round: u32,
+    cut_off: Option<Duration>,
+) -> Result<Option<Duration>> {
+    let label = format!("round {}, {}", round + 1, row.label());
+    let trial = session.measure(Stage::Round(round), &label, &row.case, cut_off)?;
+    Ok(trial
+        .measurement()
+        .map(|it| Duration::from_secs_f64(it.time_s)))
+}
+
+/// A group's rows run back to back, and each round starts one row further on, so that none
+/// always goes first. Rows with the same case share their trials.
+fn jobs<'a>(studies: impl Iterator<Item = &'a Results>) -> Vec<Job> {
+    let mut jobs: Vec<Job> = Vec::new();
+    for results in studies {
         for round in 0..results.repeats {
-            run(session, &mut results.rows, round)?;
-            results.save(path)?;
+            for group in results.rows.chunk_by(|a, b| a.group == b.group) {
+                let (early, late) = group.split_at(round as usize % group.len());
+                for row in late.iter().chain(early) {
+                    if (jobs.iter()).all(|job| job.round != round || job.row.case != row.case) {
+                        let pace = group.iter().find(|other| other.baseline);
+                        jobs.push(Job {
+                            round,
+                            row: row.clone(),
+                            pace: pace.filter(|_| row.case.zram_mib.is_some()).cloned(),
+                        });
+                    }
+                }
+            }
         }
     }
-    Ok(())
+    jobs
 }
 
-/// The trials in one round. Rows with the same case share theirs.
-fn length<'a>(rows: impl IntoIterator<Item = &'a Row>) -> usize {
-    let mut cases: Vec<&Case> = Vec::new();
-    for row in rows {
-        if !cases.contains(&&row.case) {
-            cases.push(&row.case);
-        }
+/// Gives every row its next trial, if all of those are finished.
+fn add_round(session: &Session, results: &mut Results) -> bool {
+    let round = results.rounds() as u32;
+    if round == results.repeats || results.rows.is_empty() {
+        return false;
     }
-    cases.len()
-}
-
-/// Adds one trial to every row. A group's rows run back to back, and each
-/// round starts one row further on, so that none always goes first.
-fn run(session: &mut Session, rows: &mut [Row], round: u32) -> Result<()> {
-    for group in rows.chunk_by_mut(|a, b| a.group == b.group) {
-        let (early, late) = group.split_at_mut(round as usize % group.len());
-        for row in late.iter_mut().chain(early) {
-            let label = format!("round {}, {}", round + 1, row.label());
-            let trial = session.measure(Stage::Round(round), &label, &row.case, None)?;
-            row.trials.push(trial);
-        }
+    let find = |row: &Row| session.find(Stage::Round(round), &row.case);
+    let Some(trials) = results.rows.iter().map(find).collect::<Option<Vec<_>>>() else {
+        return false;
+    };
+    for (row, trial) in results.rows.iter_mut().zip(trials) {
+        row.trials.push(trial);
     }
-    Ok(())
+    true
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::case::Settings;
+    use crate::case::{Case, Settings};
     use crate::journal::Journal;
     use crate::json;
     use crate::plan::{self, Extent};
@@ -66,15 +111,19 @@ mod tests {
     use crate::search::Tuning;
     use crate::subject::Sizing;
     use crate::testing::{FakeLab, results, subject, took, with_session};
+    use crate::trial::Trial;
 
-    fn two_rounds(rows: &mut [Row]) -> FakeLab {
-        let mut lab = FakeLab::new(|_| took(1.0));
-        with_session(&mut lab, |session| {
-            (0..2)
-                .try_for_each(|round| run(session, rows, round))
-                .unwrap();
-        });
-        lab
+    fn two_rounds(lab: &FakeLab, rows: Vec<Row>) -> Results {
+        let dir = tempfile::tempdir().unwrap();
+        let mut studies = [(dir.path().join("r"), results(Study::CrossCheck, 2, rows))];
+        with_session(lab, |session| complete(session, &mut studies)).unwrap();
+        let [(_, results)] = studies;
+        results
+    }
+
+    fn comparison() -> Vec<Row> {
+        let (sizing, flashvm, tuning) = (Sizing::on("p"), Settings::flashvm(), Tuning::STOCK);
+        plan::comparison(&subject("w"), &sizing, &flashvm, Some(tuning), Extent::Full)
     }
 
     #[test]
@@ -89,9 +138,10 @@ mod tests {
                 &values,
             )
         };
-        let lab = two_rounds(&mut [sweep("a"), sweep("b")].concat());
+        let lab = FakeLab::new(|_| took(1.0));
+        two_rounds(&lab, [sweep("a"), sweep("b")].concat());
         let name = |case: &Case| format!("{}{}", case.workload, case.settings.sysctls["s"]);
-        let order: Vec<_> = lab.ran.iter().map(name).collect();
+        let order: Vec<_> = lab.ran().iter().map(name).collect();
         assert_eq!(order.join(" "), "a1 a2 a3 b1 b2 b3 a2 a3 a1 b2 b3 b1");
     }
 
@@ -99,36 +149,35 @@ mod tests {
     fn an_interrupted_run_is_balanced_and_resumes_where_it_stopped() {
         let dir = tempfile::tempdir().unwrap();
         let (journal, saved) = (dir.path().join("journal"), dir.path().join("r.json"));
-        let attempt = |lab: &mut FakeLab| {
+        let attempt = |lab: &FakeLab| {
             let rows = plan::cross_check(&subject("w"), &Sizing::on("p"));
             let journal = Journal::open(&journal, &"same".into(), false).unwrap();
             let mut studies = [(saved.clone(), results(Study::CrossCheck, 3, rows))];
-            let outcome = complete(&mut Session::new(lab, journal), &mut studies);
+            let outcome = complete(&Session::new(lab, journal, 1), &mut studies);
             let saved: Results = json::read(&saved).unwrap();
             let counts: Vec<_> = saved.rows.iter().map(|row| row.trials.len()).collect();
-            (outcome.is_ok(), lab.ran.len(), counts)
+            (outcome.is_ok(), lab.ran().len(), counts)
         };
         let mut dying = FakeLab::new(|_| took(1.0));
         dying.lasts = 3;
-        assert_eq!(attempt(&mut dying), (false, 3, vec![1, 1]));
-        assert_eq!(
-            attempt(&mut FakeLab::new(|_| took(1.0))),
-            (true, 3, vec![3, 3])
-        );
+        assert_eq!(attempt(&dying), (false, 3, vec![1, 1]));
+        assert_eq!(attempt(&FakeLab::new(|_| took(1.0))), (true, 3, vec![3, 3]));
     }
 
     #[test]
     fn tuned_that_equals_stock_runs_once() {
-        let (sizing, flashvm) = (Sizing::on("p"), Settings::flashvm());
-        let mut rows = plan::comparison(
-            &subject("w"),
-            &sizing,
-            &flashvm,
-            Some(Tuning::STOCK),
-            Extent::Full,
-        );
-        assert_eq!((rows.len(), length(&rows)), (7, 5));
-        assert_eq!(two_rounds(&mut rows).ran.len(), 10);
-        assert!(rows.iter().all(|row| row.trials.len() == 2));
+        let lab = FakeLab::new(|_| took(1.0));
+        let results = two_rounds(&lab, comparison());
+        assert_eq!((results.rows.len(), results.rounds()), (8, 2));
+        assert_eq!(lab.ran().len(), 2 * 6);
+    }
+
+    #[test]
+    fn zram_that_thrashes_is_cut_off_and_fails_no_run() {
+        let lab = FakeLab::new(|case| took(case.zram_mib.map_or(2.0, |_| 500.0)));
+        let results = two_rounds(&lab, comparison());
+        let zram = results.rows.iter().find(|row| row.variant == plan::ZRAM);
+        assert_eq!(zram.unwrap().trials[1], Trial::CutOff { after_s: 6.0 });
+        assert_eq!(results.failures(), 0);
     }
 }

@@ -111,7 +111,7 @@ impl Found {
 
 /// Searches on `base`, whose own settings are ignored. Gives `None` if no
 /// trial passed.
-pub fn search(session: &mut Session, base: &Case) -> Result<Option<Found>> {
+pub fn search(session: &Session, base: &Case) -> Result<Option<Found>> {
     let mut tried = Vec::new();
     let mut measure = |tuning: Tuning, best_s: Option<f64>| -> Result<Option<f64>> {
         let case = base.with_settings(tuning.settings());
@@ -165,9 +165,11 @@ mod tests {
     use super::*;
     use crate::testing::{FakeLab, case, failed, took, with_session};
 
-    fn search_with(model: impl Fn(&Settings) -> Trial + 'static) -> (Option<Found>, FakeLab) {
-        let mut lab = FakeLab::new(move |case| model(&case.settings));
-        let found = with_session(&mut lab, |session| search(session, &case("w")).unwrap());
+    fn search_with(
+        model: impl Fn(&Settings) -> Trial + Sync + 'static,
+    ) -> (Option<Found>, FakeLab) {
+        let lab = FakeLab::new(move |case| model(&case.settings));
+        let found = with_session(&lab, |session| search(session, &case("w")).unwrap());
         (found, lab)
     }
 
@@ -194,7 +196,7 @@ mod tests {
         };
         assert_eq!(found.fastest, expected);
         assert_eq!(found.tried[2].trial, Trial::CutOff { after_s: 12.5 });
-        assert_eq!(lab.ran.len(), LENGTH);
+        assert_eq!(lab.ran().len(), LENGTH);
     }
 
     #[test]

@@ -2,6 +2,8 @@
 
 //! A titled part of a report, for the terminal or for the results page.
 
+use std::fmt;
+
 use crate::table::Table;
 
 const COLUMNS: usize = 78;
@@ -19,24 +21,32 @@ pub enum Block {
     Plot { file: String, svg: String },
 }
 
-impl Section {
-    /// Plots are linked in `plot_dir`, or left out if there is none.
-    pub fn render(&self, underline: char, plot_dir: Option<&str>) -> String {
-        let mut text = heading(&self.title, underline);
-        for block in &self.blocks {
-            text += &match (block, plot_dir) {
-                (Block::Text(words), _) => paragraph(words),
-                (Block::Table(table), _) => format!("{table}\n"),
-                (Block::Plot { file, .. }, Some(dir)) => format!(
-                    ".. kernel-figure:: {dir}/{file}\n   :alt: {}\n\n",
-                    self.title
-                ),
-                (Block::Plot { .. }, None) => continue,
-            };
+impl Block {
+    /// Plots are linked in `plot_dir`.
+    pub fn to_rst(&self, plot_dir: &str) -> String {
+        match self {
+            Self::Text(words) => paragraph(words),
+            Self::Table(table) => format!("{}\n", table.to_rst()),
+            Self::Plot { file, .. } => format!(".. kernel-figure:: {plot_dir}/{file}\n\n"),
         }
-        text
     }
+}
 
+/// For a terminal: no markup, and no plots.
+impl fmt::Display for Section {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}\n", console::style(&self.title).bold())?;
+        self.blocks.iter().try_for_each(|block| match block {
+            Block::Text(words) => {
+                f.write_str(&paragraph(&words.replace("``", "").replace("**", "")))
+            }
+            Block::Table(table) => writeln!(f, "{table}"),
+            Block::Plot { .. } => Ok(()),
+        })
+    }
+}
+
+impl Section {
     /// Each plot's file name and contents.
     pub fn plots(&self) -> impl Iterator<Item = (&str, &str)> {
         self.blocks.iter().filter_map(|block| match block {

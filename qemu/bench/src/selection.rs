@@ -5,8 +5,8 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use flashvm_ssd::Profile;
-use flashvm_workloads::{Mib, UserCommand, Workload};
+use flashvm_ssd::{Profile, ProfileFile};
+use flashvm_workloads::{Kind, Mib, UserCommand, Workload};
 use serde_json::{Value, json};
 
 use crate::args::Workloads;
@@ -20,18 +20,21 @@ const NAMED_WORKLOADS: usize = 4;
 
 pub struct Selection<'a> {
     args: &'a Workloads,
-    profile: Profile,
+    profile: ProfileFile,
     pub sizing: Sizing,
+    /// Whether it has only the real programs, unless workloads are named.
+    programs_only: bool,
 }
 
 impl<'a> Selection<'a> {
     pub fn new(args: &'a Workloads) -> Result<Self> {
-        let profile = Profile::load(&args.profile)?;
+        let profile = ProfileFile::load(&args.profile)?;
+        let parsed = profile.parse()?;
         // A file must not be taken for the built-in profile of the same name.
         let name = if Profile::built_in_names().any(|name| name == args.profile) {
             args.profile.clone()
         } else {
-            format!("custom-{}", profile.name())
+            format!("custom-{}", parsed.name())
         };
         let sizing = Sizing {
             profile: name,
@@ -42,6 +45,14 @@ impl<'a> Selection<'a> {
             args,
             profile,
             sizing,
+            programs_only: false,
+        })
+    }
+
+    pub fn of_programs(args: &'a Workloads) -> Result<Self> {
+        Ok(Self {
+            programs_only: true,
+            ..Self::new(args)?
         })
     }
 
@@ -93,7 +104,8 @@ impl<'a> Selection<'a> {
         let mut subjects = Vec::new();
         for &workload in flashvm_workloads::all() {
             let name = workload.name();
-            if only.is_empty() || only.iter().any(|chosen| chosen == name) {
+            let usual = !self.programs_only || workload.kind() == Kind::Program;
+            if (only.is_empty() && usual) || only.iter().any(|chosen| chosen == name) {
                 let program = Program::prepare(workload);
                 let program = program.with_context(|| format!("cannot prepare {name}"))?;
                 lab.add_task(name, Task::Program(program));

@@ -3,32 +3,36 @@
 //! One trial, for tests.
 
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
-use flashvm_ssd::Profile;
-use flashvm_vm::Bus;
 
-use crate::args::{DEFAULT_PROFILE, TIME_LIMIT_S};
-use crate::case::Settings;
-use crate::lab::{Program, QemuLab, Task};
+use crate::args::DEFAULT_PROFILE;
+use crate::case::{Case, Settings};
+use crate::lab::{QemuLab, Rig};
+use crate::results::Clock;
 use crate::session::Lab;
 use crate::subject::{Sizing, Subject};
 use crate::trial::{Measurement, Trial};
 
-/// Runs a built-in workload once on FlashVM, as the comparison would. Fails
-/// unless the answer is right and the kernel, the model and the latency probe
-/// all saw it swap. No time is judged.
-pub fn check_one_case(kernel: &Path, workload: &str) -> Result<Measurement> {
-    let workload = flashvm_workloads::by_name(workload)?;
-    let mut lab = QemuLab::new(kernel, Bus::Nvme, Duration::from_secs(TIME_LIMIT_S))?;
-    lab.add_profile(DEFAULT_PROFILE, Profile::load(DEFAULT_PROFILE)?);
-    lab.add_task(workload.name(), Task::Program(Program::prepare(workload)?));
-
-    let case = Subject::of(workload).swapping(&Sizing::on(DEFAULT_PROFILE), Settings::flashvm());
+/// Runs a built-in workload once on FlashVM, as the comparison would, with a profile if the
+/// clock can give one. Fails unless the answer is right and the kernel, the model and the
+/// latency probe all saw it swap. No time is judged.
+pub fn check_one_case(kernel: &Path, workload: &str, clock: Clock) -> Result<Measurement> {
+    let subject = Subject::of(flashvm_workloads::by_name(workload)?);
+    let settings = Settings {
+        latency_probe: true,
+        ..Settings::flashvm()
+    };
+    let case = Case {
+        wall_clock: clock == Clock::Wall,
+        profiled: clock == Clock::Instructions,
+        ..subject.swapping(&Sizing::on(DEFAULT_PROFILE), settings)
+    };
+    let mut lab = QemuLab::new(kernel, Rig::INSTRUCTIONS)?;
+    lab.equip([&case])?;
     let measurement = match lab.run(&case, None)? {
         Trial::Passed(measurement) => *measurement,
-        other => bail!("{}: {other}", workload.name()),
+        other => bail!("{workload}: {other}"),
     };
     let faults = measurement.swap_faults.unwrap_or(0);
     ensure!(

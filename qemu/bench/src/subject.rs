@@ -54,8 +54,6 @@ impl Subject {
     pub fn swapping(&self, sizing: &Sizing, settings: Settings) -> Case {
         let share = |percent: u64| (self.footprint_mib * percent).div_ceil(100);
         Case {
-            workload: self.name.clone(),
-            instances: 1,
             memory_mib: (self.kind != Kind::Pattern).then(|| share(sizing.memory_percent)),
             disk: Some(Disk {
                 profile: sizing.profile.clone(),
@@ -65,22 +63,11 @@ impl Subject {
                 bus: None,
                 discard_ms: None,
             }),
-            settings,
-            idle_s: 0,
+            ..Case::new(&self.name, settings)
         }
     }
 
     pub fn in_memory(&self) -> Option<Case> {
-        (!self.needs_swap).then(|| Case {
-            workload: self.name.clone(),
-            instances: 1,
-            memory_mib: None,
-            disk: None,
-            settings: Settings {
-                latency_probe: false,
-                ..Settings::stock()
-            },
-            idle_s: 0,
-        })
+        (!self.needs_swap).then(|| Case::new(&self.name, Settings::stock()))
     }
 }

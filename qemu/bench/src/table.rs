@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Tables in reStructuredText's simple form, which reads well in a terminal too.
+//! Tables, for a terminal or in reStructuredText's simple form.
 
 use std::fmt;
 
@@ -41,22 +41,47 @@ impl Table {
         });
         padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     }
-}
 
-impl fmt::Display for Table {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    fn widths(&self) -> Vec<usize> {
         let mut widths = vec![2; self.headings.len()];
         for row in self.rows.iter().chain([&self.headings]) {
             for (width, cell) in widths.iter_mut().zip(row) {
                 *width = cell.chars().count().max(*width);
             }
         }
-        let rule: Vec<String> = widths.iter().map(|&width| "=".repeat(width)).collect();
-        let top = [&rule, &self.headings, &rule];
-        for cells in top.into_iter().chain(&self.rows).chain([&rule]) {
-            writeln!(f, "{}", self.line(cells, &widths))?;
+        widths
+    }
+
+    /// A cell that repeats the one above it is left empty, as reStructuredText's `..` is.
+    fn rows_with(&self, ditto: &str) -> Vec<Vec<String>> {
+        let mut rows = self.rows.clone();
+        for (above, row) in self.rows.iter().zip(rows.iter_mut().skip(1)) {
+            if self.text_columns > 1 && row[0] == above[0] {
+                ditto.clone_into(&mut row[0]);
+            }
         }
-        Ok(())
+        rows
+    }
+
+    pub fn to_rst(&self) -> String {
+        let widths = self.widths();
+        let rule: Vec<String> = widths.iter().map(|&width| "=".repeat(width)).collect();
+        let (top, rows) = ([&rule, &self.headings, &rule], self.rows_with(".."));
+        let lines = top.into_iter().chain(&rows).chain([&rule]);
+        lines
+            .map(|cells| self.line(cells, &widths) + "\n")
+            .collect()
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let widths = self.widths();
+        let width = widths.iter().map(|width| width + 2).sum::<usize>() - 2;
+        writeln!(f, "{}", self.line(&self.headings, &widths))?;
+        writeln!(f, "{}", "─".repeat(width))?;
+        let rows = self.rows_with("");
+        (rows.iter()).try_for_each(|cells| writeln!(f, "{}", self.line(cells, &widths)))
     }
 }
 
@@ -69,6 +94,7 @@ mod tests {
         let mut table = Table::new(&["Name"], ["µs"]);
         table.push(["xz".into(), "1.5×".into()]);
         let expected = "====  ====\nName    µs\n====  ====\nxz    1.5×\n====  ====\n";
-        assert_eq!(table.to_string(), expected);
+        assert_eq!(table.to_rst(), expected);
+        assert_eq!(table.to_string(), "Name    µs\n──────────\nxz    1.5×\n");
     }
 }

@@ -2,6 +2,7 @@
 
 //! Stand-ins for guests, in host tests.
 
+use std::sync::Mutex;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -9,51 +10,59 @@ use flashvm_workloads::Kind;
 
 use crate::case::{Case, Settings};
 use crate::journal::Journal;
-use crate::results::{Method, Results, Row, Study};
-use crate::session::{Lab, Session};
+use crate::results::{Clock, Method, Results, Row, Study};
+use crate::session::{Lab, Session, lock};
 use crate::subject::{Sizing, Subject};
 use crate::trial::{Cause, Measurement, Trial};
 
 pub struct FakeLab {
-    model: Box<dyn Fn(&Case) -> Trial>,
-    pub ran: Vec<Case>,
+    model: Box<dyn Fn(&Case) -> Trial + Sync>,
+    ran: Mutex<Vec<Case>>,
     /// The number of trials after which the host fails.
     pub lasts: usize,
 }
 
 impl FakeLab {
-    pub fn new(model: impl Fn(&Case) -> Trial + 'static) -> Self {
+    pub fn new(model: impl Fn(&Case) -> Trial + Sync + 'static) -> Self {
         Self {
             model: Box::new(model),
-            ran: Vec::new(),
+            ran: Mutex::default(),
             lasts: usize::MAX,
         }
+    }
+
+    pub fn ran(&self) -> Vec<Case> {
+        lock(&self.ran).clone()
     }
 }
 
 impl Lab for FakeLab {
-    fn run(&mut self, case: &Case, cut_off: Option<Duration>) -> Result<Trial> {
-        ensure!(self.ran.len() < self.lasts, "interrupted");
-        self.ran.push(case.clone());
+    fn run(&self, case: &Case, cut_off: Option<Duration>) -> Result<Trial> {
+        ensure!(self.ran().len() < self.lasts, "interrupted");
+        lock(&self.ran).push(case.clone());
         let trial = (self.model)(case);
-        Ok(
-            match (
-                trial.measurement(),
-                cut_off.map(|limit| limit.as_secs_f64()),
-            ) {
-                (Some(measured), Some(after_s)) if measured.time_s > after_s => {
-                    Trial::CutOff { after_s }
-                }
-                _ => trial,
-            },
-        )
+        let after_s = cut_off.map_or(f64::INFINITY, |limit| limit.as_secs_f64());
+        let too_slow = trial.measurement().is_some_and(|it| it.time_s > after_s);
+        Ok(if too_slow {
+            Trial::CutOff { after_s }
+        } else {
+            trial
+        })
+    }
+
+    fn needs_quiet(&self, case: &Case) -> bool {
+        case.wall_clock
     }
 }
 
-pub fn with_session<T>(lab: &mut FakeLab, body: impl FnOnce(&mut Session) -> T) -> T {
+pub fn with_session<T>(lab: &FakeLab, body: impl FnOnce(&Session) -> T) -> T {
+    with_jobs(lab, 1, body)
+}
+
+pub fn with_jobs<T>(lab: &FakeLab, jobs: usize, body: impl FnOnce(&Session) -> T) -> T {
     let dir = tempfile::tempdir().unwrap();
     let journal = Journal::open(&dir.path().join("journal"), &"test".into(), false).unwrap();
-    body(&mut Session::new(lab, journal))
+    body(&Session::new(lab, journal, jobs))
 }
 
 pub fn subject(name: &str) -> Subject {
@@ -87,6 +96,7 @@ pub fn results(study: Study, repeats: u32, rows: Vec<Row>) -> Results {
     let method = Method {
         kernel_sha256: "ab".repeat(32),
         reference_kernel_sha256: None,
+        clock: Clock::Instructions,
         bus: "nvme".to_owned(),
         accelerator: "tcg".to_owned(),
         cpus: 1,

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub enum Trial {
     /// The workload finished with the right answer.
     Passed(Box<Measurement>),
-    /// Stopped once it could no longer beat an earlier trial.
+    /// Stopped once it was far behind another trial.
     CutOff {
         after_s: f64,
     },
@@ -38,6 +38,14 @@ pub struct Measurement {
     pub time_s: f64,
     pub idle_s: f64,
     pub system_s: f64,
+    pub user_s: Option<f64>,
+    /// For each page that went to or came from swap, zswap included.
+    pub kernel_instructions_per_page: Option<f64>,
+    /// Instructions by function, in a case that asks for them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub kernel_profile: BTreeMap<String, u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub responses: Option<Responses>,
     pub swap_faults: Option<u64>,
     pub fault_p50_us: Option<f64>,
     pub fault_p99_us: Option<f64>,
@@ -59,6 +67,30 @@ pub struct Measurement {
     pub stale_bytes: Option<u64>,
     /// By path under `/sys/kernel/mm/flashvm/`.
     pub flashvm_counters: BTreeMap<String, u64>,
+}
+
+/// How long a scenario's user had to wait.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Responses {
+    pub count: usize,
+    pub p50_ms: f64,
+    pub p99_ms: f64,
+    pub max_ms: f64,
+}
+
+impl Responses {
+    /// The percentiles are by nearest rank.
+    pub fn of(mut times_ms: Vec<f64>) -> Option<Self> {
+        times_ms.sort_by(f64::total_cmp);
+        let count = times_ms.len();
+        let percentile = |percent: usize| times_ms[(count * percent).div_ceil(100) - 1];
+        (count > 0).then(|| Self {
+            count,
+            p50_ms: percentile(50),
+            p99_ms: percentile(99),
+            max_ms: percentile(100),
+        })
+    }
 }
 
 impl Trial {
@@ -88,5 +120,17 @@ impl fmt::Display for Cause {
             Self::Hang => "hang",
             Self::Error => "error",
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn responses_are_ranked() {
+        let it = Responses::of((1..=200).rev().map(f64::from).collect()).unwrap();
+        assert_eq!((it.p50_ms, it.p99_ms, it.max_ms), (100.0, 198.0, 200.0));
+        assert_eq!(Responses::of(Vec::new()), None);
     }
 }

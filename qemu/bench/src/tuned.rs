@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use anyhow::Result;
 use flashvm_kbuild::repo_root;
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::json;
 use crate::search::Found;
+use crate::session::lock;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 struct Stored {
@@ -40,10 +42,12 @@ impl TunedStore {
     }
 
     pub fn put(&self, profile: &str, workload: &str, found: Found) -> Result<()> {
+        static WRITER: Mutex<()> = Mutex::new(());
+        let _writer = lock(&WRITER);
         let mut stored = self.load()?;
         let workloads = stored.profiles.entry(profile.to_owned()).or_default();
         workloads.insert(workload.to_owned(), found);
-        json::write(&self.path, &stored)
+        json::write_small(&self.path, &stored)
     }
 
     fn load(&self) -> Result<Stored> {

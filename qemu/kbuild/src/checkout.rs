@@ -20,6 +20,9 @@ const NEW_FILES: &[(&str, &str)] = &[
     ("Documentation", "Documentation"),
 ];
 
+/// Where the instruction clock's driver goes in a cached tree. It is no part of the series.
+pub(crate) const CLOCK_DRIVER: &str = "flashvm-clock";
+
 /// The top of the checkout that this program was built from.
 pub fn repo_root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -58,8 +61,17 @@ impl Checkout {
 
     /// Maps each new file's path in a kernel tree to the file in the checkout.
     pub fn new_files(&self) -> Result<BTreeMap<PathBuf, PathBuf>> {
+        self.map(NEW_FILES)
+    }
+
+    /// The same for the files that only guests' kernels have.
+    pub(crate) fn test_files(&self) -> Result<BTreeMap<PathBuf, PathBuf>> {
+        self.map(&[("qemu/clock/driver", CLOCK_DRIVER)])
+    }
+
+    fn map(&self, places: &[(&str, &str)]) -> Result<BTreeMap<PathBuf, PathBuf>> {
         let mut new_files = BTreeMap::new();
-        for (from, to) in NEW_FILES {
+        for (from, to) in places {
             let from = self.root.join(from);
             for file in files::under(&from)? {
                 let mut target = PathBuf::from(to);
@@ -68,5 +80,25 @@ impl Checkout {
             }
         }
         Ok(new_files)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_test_file_goes_into_a_users_kernel() {
+        let checkout = Checkout::at(repo_root());
+        let (tests, series) = (
+            checkout.test_files().unwrap(),
+            checkout.new_files().unwrap(),
+        );
+        assert!(tests.contains_key(&Path::new(CLOCK_DRIVER).join("disk.c")));
+        assert!(
+            series
+                .values()
+                .all(|file| !tests.values().any(|test| test == file))
+        );
     }
 }

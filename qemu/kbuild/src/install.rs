@@ -14,7 +14,8 @@ use crate::files;
 const INSTALLED: &str = ".git/flashvm/installed";
 
 pub(crate) fn install(tree: &Path, checkout: &Checkout) -> Result<()> {
-    let new_files = checkout.new_files()?;
+    let mut new_files = checkout.new_files()?;
+    new_files.extend(checkout.test_files()?);
     let installed = tree.join(INSTALLED);
 
     for record in files::under(&installed)? {

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 
 use crate::cache::{cache_dir, env_path};
-use crate::checkout::{Checkout, repo_root};
+use crate::checkout::{CLOCK_DRIVER, Checkout, repo_root};
 use crate::command::Run;
 use crate::config::Config;
 use crate::files;
@@ -58,11 +58,12 @@ impl Kernel {
     }
 
     pub(crate) fn build(self) -> Result<Build> {
-        let arch = match self {
-            Self::Guest | Self::Debug => X86_64,
-            Self::Arm64 | Self::Arm64With16k => ARM64,
-        };
-        Build::new(self.name(), arch, Tree::cached()?, self.config()?)
+        match self {
+            Self::Guest | Self::Debug => Build::for_guests(self.name(), self.config()?),
+            Self::Arm64 | Self::Arm64With16k => {
+                Build::new(self.name(), ARM64, Tree::cached()?, self.config()?)
+            }
+        }
     }
 
     fn config(self) -> Result<Config> {
@@ -111,7 +112,7 @@ pub fn guest_kernel() -> Result<PathBuf> {
 /// The guest kernel with every patch, and with `CONFIG_FLASHVM=n`.
 pub fn kernel_without_flashvm() -> Result<PathBuf> {
     let config = Kernel::Guest.config()?.without_flashvm();
-    Build::new("no-flashvm", X86_64, Tree::cached()?, config)?.image()
+    Build::for_guests("no-flashvm", config)?.image()
 }
 
 /// The guest kernel with the first patch alone, built in a tree of its own.
@@ -139,6 +140,7 @@ pub(crate) struct Build {
     /// What `config` is merged over. The default is `tinyconfig`.
     base: Option<Config>,
     config: Config,
+    has_clock_driver: bool,
     objects: PathBuf,
     toolchain: Toolchain,
 }
@@ -151,8 +153,16 @@ impl Build {
             tree,
             base: None,
             config,
+            has_clock_driver: false,
             objects: objects_dir(name)?,
             toolchain: Toolchain::ensure()?,
+        })
+    }
+
+    fn for_guests(name: &'static str, config: Config) -> Result<Self> {
+        Ok(Self {
+            has_clock_driver: true,
+            ..Self::new(name, X86_64, Tree::cached()?, config)?
         })
     }
 
@@ -236,6 +246,10 @@ impl Build {
     fn make(&self, target: &str) -> Command {
         let mut make = self.toolchain.make(self.tree.path(), &self.objects);
         make.arg(format!("ARCH={}", self.arch.name)).arg(target);
+        if self.has_clock_driver {
+            // The top Kbuild builds these folders in, and x86 names none of its own.
+            make.arg(format!("drivers-m={CLOCK_DRIVER}/"));
+        }
         make
     }
 

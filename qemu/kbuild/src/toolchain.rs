@@ -32,6 +32,7 @@ const PACKAGES: &[&str] = &[
     "libssl-dev",
     "lld-19",
     "llvm-19",
+    "lz4",
     "make",
     "perl",
 ];

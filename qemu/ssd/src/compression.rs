@@ -2,19 +2,31 @@
 
 //! How well the host's writes would compress. The device itself stores them as they are.
 
+use crate::Stats;
+
 const BLOCK_BYTES: usize = 4096;
 
 /// Compressing every block would delay the requests that are being timed.
 const ONE_IN: u64 = 16;
 
+/// Compresses some of the blocks that it is shown.
 #[derive(Debug, Default)]
-pub(crate) struct Sample {
+pub struct Sample {
     blocks_seen: u64,
-    pub bytes: u64,
-    pub lz4_bytes: u64,
+    bytes: u64,
+    lz4_bytes: u64,
 }
 
 impl Sample {
+    /// `stats`, with this sample's counters.
+    pub fn added_to(&self, stats: Stats) -> Stats {
+        Stats {
+            sampled_bytes: self.bytes,
+            sampled_lz4_bytes: self.lz4_bytes,
+            ..stats
+        }
+    }
+
     pub fn add(&mut self, data: &[u8]) {
         for block in data.chunks_exact(BLOCK_BYTES) {
             self.blocks_seen += 1;

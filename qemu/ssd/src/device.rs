@@ -9,7 +9,7 @@ use anyhow::{Result, ensure};
 
 use crate::flash::Flash;
 use crate::platter::Platter;
-use crate::profile::{DiscardSpec, HostSpec, MediumSpec, Time};
+use crate::profile::{DiscardSpec, HostSpec, MediumSpec, Rate, Time};
 use crate::resource::Resource;
 use crate::{Command, Options, Profile, Stats};
 
@@ -144,7 +144,7 @@ impl Device {
             Medium::Flash(flash) => flash.read(start, bytes),
             Medium::Platter(platter) => platter.read(start, bytes),
         };
-        self.finish(start, done, len)
+        self.finish(start, done, len, self.host.link_rate)
     }
 
     fn write(&mut self, now: Duration, bytes: Range<u64>) -> Duration {
@@ -156,7 +156,8 @@ impl Device {
             Medium::Flash(flash) => flash.write(start, bytes, &mut self.stats),
             Medium::Platter(platter) => platter.write(start, bytes),
         };
-        self.finish(start, done, len)
+        let rate = self.host.write_rate.unwrap_or(self.host.link_rate);
+        self.finish(start, done, len, rate)
     }
 
     /// When the controller turns to a request that arrives at `now`.
@@ -168,9 +169,8 @@ impl Device {
 
     /// Adds the host interface's share to a request's time. Data streams over
     /// the link while the medium works, but for one page at either end.
-    fn finish(&mut self, start: Duration, medium_done: Duration, len: u64) -> Duration {
+    fn finish(&mut self, start: Duration, medium_done: Duration, len: u64, rate: Rate) -> Duration {
         const UNOVERLAPPED_BYTES: u64 = 4096;
-        let rate = self.host.link_rate;
         let done = (medium_done + rate.time_for(len.min(UNOVERLAPPED_BYTES)))
             .max(self.link.book(start, rate.time_for(len)))
             .max(start + self.host.command_interval.0);

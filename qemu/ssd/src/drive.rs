@@ -63,9 +63,7 @@ impl Drive {
         Stats {
             failed_requests: self.failed_requests,
             delayed_requests: self.delayed_requests,
-            sampled_bytes: self.sample.bytes,
-            sampled_lz4_bytes: self.sample.lz4_bytes,
-            ..self.device.stats()
+            ..self.sample.added_to(self.device.stats())
         }
     }
 

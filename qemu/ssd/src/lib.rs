@@ -63,11 +63,12 @@ mod wire;
 
 pub mod reference;
 
+pub use compression::Sample;
 pub use device::{Device, Request};
 pub use fault::{Command, Fault};
 pub use image::POISON;
 pub use options::{Options, TCG_TIME_FACTOR};
-pub use profile::Profile;
+pub use profile::{Profile, ProfileFile};
 pub use ssd::Ssd;
 pub use stats::Stats;
 pub use trace::{Bus, Trace};

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
 
 /// How many times slower a guest computes under TCG than its host does.
 ///
@@ -18,7 +19,7 @@ const MAX_SIZE_BYTES: u64 = 1 << 40;
 const MAX_TIME_FACTOR: f64 = 1000.0;
 
 /// How to set a device up.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Options {
     /// The capacity that the guest sees: a multiple of 512.
     pub size_bytes: u64,

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Error, Result, anyhow, bail};
 use flashvm_agent::{Id, Reply, Request};
+use flashvm_clock::Clock;
 use flashvm_ssd::Ssd;
 use nix::errno::Errno;
 use tempfile::TempDir;
@@ -36,6 +37,7 @@ pub struct Guest {
     pub(crate) events: Vec<String>,
     pub(crate) channel: Channel,
     pub(crate) disks: Vec<Attached>,
+    pub(crate) clock: Option<Clock>,
     pub(crate) devices: Vec<String>,
     pub(crate) shared: PathBuf,
     pub(crate) _temporary_shared: Option<TempDir>,
@@ -68,6 +70,11 @@ impl Guest {
     /// counters and faults.
     pub fn ssd(&self, disk: usize) -> Option<&Ssd> {
         self.disks.get(disk)?.ssd.as_ref()
+    }
+
+    /// The counters of a [`Machine::instruction_clock`](crate::Machine::instruction_clock).
+    pub fn clock(&self) -> Option<&Clock> {
+        self.clock.as_ref()
     }
 
     /// The folder that both sides can write to, at this path on both.

@@ -56,6 +56,7 @@ pub use guest::{Guest, errno};
 pub use host::sibling_binary;
 pub use injection::{Injection, Injector};
 pub use machine::Machine;
+pub use memory::files_to_pin;
 pub use nix::errno::Errno;
 pub use nix::sys::signal::Signal;
 pub use process::{Process, Progress};

@@ -13,19 +13,22 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use flashvm_agent::{Mounts, PORT_NAME, ROOT_TAG, Reply, Request, SHARED_TAG};
+use flashvm_clock::{COUNTING, Clock, DEVICE};
 use flashvm_ssd::Trace;
 
 use crate::channel::Channel;
 use crate::disk::Attached;
 use crate::guest::CALL_LIMIT;
 use crate::qemu::{self, Qemu, Scratch};
-use crate::{Accel, Bus, Disk, Guest, debug, host, initramfs, trace};
+use crate::{Accel, Bus, Disk, Errno, Guest, debug, errno, host, initramfs, trace};
 
 /// Long enough for built-in KUnit suites on a busy host.
 const BOOT_LIMIT: Duration = Duration::from_secs(300);
 
 /// A deep queue on a slow, stretched device outlasts Linux's usual 30 seconds.
 const MODELLED_IO_TIMEOUT: Duration = Duration::from_secs(600);
+
+const PLUGIN: &str = "libflashvm_plugin.so";
 
 const CMDLINE: [&str; 10] = [
     "console=ttyS0",
@@ -58,6 +61,8 @@ pub struct Machine {
     events: Vec<String>,
     trace_transfers: bool,
     accel: Option<Accel>,
+    counts_instructions: bool,
+    clocked_disk: Option<flashvm_clock::Disk>,
     shared: Option<PathBuf>,
     exposed: Vec<PathBuf>,
 }
@@ -83,6 +88,8 @@ impl Machine {
             events: Vec::new(),
             trace_transfers: false,
             accel: None,
+            counts_instructions: false,
+            clocked_disk: None,
             shared: None,
             exposed: Vec::new(),
         }
@@ -138,6 +145,14 @@ impl Machine {
         self
     }
 
+    /// Runs it on the instruction clock, with this as its only disk; see
+    /// [`Guest::clock`]. Any other would wait for the host.
+    pub fn instruction_clock(mut self, disk: Option<flashvm_clock::Disk>) -> Self {
+        self.counts_instructions = true;
+        self.clocked_disk = disk;
+        self.accel(Accel::Tcg)
+    }
+
     /// Makes this folder [`Guest::shared`], in place of a temporary one.
     pub fn share(mut self, dir: impl Into<PathBuf>) -> Self {
         self.shared = Some(dir.into());
@@ -174,6 +189,18 @@ impl Machine {
             }
             guest.devices.push(device);
         }
+        if self.counts_instructions {
+            let missing =
+                guest.read(COUNTING).err().as_ref().and_then(errno) == Some(Errno::ENOENT);
+            ensure!(
+                !missing,
+                "the kernel has no driver for the instruction clock: \
+                 use one from scripts/build, or the wall clock"
+            );
+            guest
+                .devices
+                .extend(self.clocked_disk.as_ref().map(|_| DEVICE.into()));
+        }
         if self.is_debug {
             guest.call(Request::TrimQuarantine)?;
         }
@@ -198,6 +225,10 @@ impl Machine {
             "a guest needs at least {least} MiB of memory"
         );
         ensure!(self.cpus > 0, "a guest needs at least one CPU");
+        ensure!(
+            !self.counts_instructions || self.disks.is_empty(),
+            "a disk on a bus cannot follow the instruction clock"
+        );
         ensure!(
             self.kernel.is_file(),
             "there is no kernel image at {kernel}"
@@ -235,6 +266,11 @@ impl Machine {
         command.args(events.iter().flat_map(|event| ["-trace", event]));
         command.args(disks.iter().flat_map(|disk| &disk.qemu_args));
         command.stdin(OwnedFd::from(qemu_socket));
+        let mut clock = None;
+        if self.counts_instructions {
+            let clock = clock.insert(Clock::new(self.clocked_disk.clone())?);
+            command.args(clock.qemu_args(&host::sibling_binary(PLUGIN)?)?);
+        }
 
         let guest = Guest {
             qemu: Qemu::start(command)?,
@@ -242,6 +278,7 @@ impl Machine {
             events,
             channel: Channel::new(socket, CALL_LIMIT)?,
             disks,
+            clock,
             devices: Vec::new(),
             shared,
             _temporary_shared: temporary_shared,
@@ -271,7 +308,13 @@ impl Machine {
         // Unlike SeaBIOS, qboot does not probe the disks.
         option("-bios", "qboot.rom");
         option("-accel", &accel.to_string());
-        option("-cpu", "max");
+        // With these features programs copy by `rep movsb`, of which each byte would count.
+        let without = if self.counts_instructions {
+            ",-erms,-fsrm"
+        } else {
+            ""
+        };
+        option("-cpu", &format!("max{without}"));
         option("-smp", &self.all_cpus().to_string());
         option("-m", &format!("{}M", self.all_memory_mib()));
         let mut cmdline = self.cmdline.join(" ");

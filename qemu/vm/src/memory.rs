@@ -3,7 +3,7 @@
 //! Control over what a guest's memory holds.
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use flashvm_agent::Request;
@@ -12,6 +12,21 @@ use walkdir::WalkDir;
 use crate::{Guest, MIB, host};
 
 const ZSWAP_POOL_PERCENT: &str = "/sys/module/zswap/parameters/max_pool_percent";
+
+/// The files that [`Guest::pin`] would lock.
+pub fn files_to_pin(paths: impl IntoIterator<Item: AsRef<Path>>) -> Result<Vec<PathBuf>> {
+    let mut files = BTreeSet::new();
+    for path in paths {
+        let path = host::locate(path.as_ref())?;
+        if path.is_file() {
+            files.extend(host::libraries(&path)?);
+        }
+        for entry in WalkDir::new(path) {
+            files.extend(Some(entry?.into_path()).filter(|path| path.is_file()));
+        }
+    }
+    Ok(files.into_iter().collect())
+}
 
 impl Guest {
     /// Locks files of the host's in the guest's page cache, so that paging them
@@ -22,17 +37,7 @@ impl Guest {
     /// brings the libraries that it links to. A directory brings the files
     /// under it, but not their libraries.
     pub fn pin(&self, paths: impl IntoIterator<Item: AsRef<Path>>) -> Result<()> {
-        let mut files = BTreeSet::new();
-        for path in paths {
-            let path = host::locate(path.as_ref())?;
-            if path.is_file() {
-                files.extend(host::libraries(&path)?);
-            }
-            for entry in WalkDir::new(path) {
-                files.extend(Some(entry?.into_path()).filter(|path| path.is_file()));
-            }
-        }
-        let files = files.into_iter().collect();
+        let files = files_to_pin(paths)?;
         let reply = self.call(Request::Pin { files });
         reply.map(drop).context("cannot pin files in the guest")
     }

@@ -9,6 +9,9 @@ use anyhow::{Context, Result, ensure};
 
 use crate::{Host, Mib, Shell, cache, script};
 
+/// The file in which a scenario notes its waits, in milliseconds, one to a line.
+pub(crate) const RESPONSES: &str = "responses";
+
 /// Tells apart the copies of a job in one guest. Use each number once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Instance(pub u32);
@@ -107,6 +110,16 @@ impl Job {
             );
         }
         Ok(answer.to_owned())
+    }
+
+    /// The waits that instance 0 of a [`Kind::Scenario`](crate::Kind::Scenario) has noted.
+    pub fn responses_ms(&self, guest: &dyn Shell) -> Result<Vec<f64>> {
+        let script = format!("[ ! -e {RESPONSES} ] || cat {RESPONSES}");
+        let lines = guest.sh(&Instance::default().script(&script))?;
+        let times = lines.lines().map(str::parse);
+        times
+            .collect::<Result<_, _>>()
+            .context("a response time is no number")
     }
 
     /// Sets up and runs instance 0 in an idle guest with ample memory, checks

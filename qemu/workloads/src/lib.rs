@@ -27,6 +27,7 @@ mod job;
 pub mod pattern;
 mod pins;
 mod programs;
+mod scenarios;
 mod script;
 mod shell;
 mod user_command;
@@ -34,17 +35,21 @@ mod wear;
 mod workload;
 
 pub use job::{Instance, Job};
+pub use script::quote;
 pub use shell::{Host, Shell};
 pub use user_command::UserCommand;
 pub use wear::Wear;
-pub use workload::{Kind, Mib, Workload};
+pub use workload::{Kind, Mib, Order, Workload};
 
 use anyhow::{Context, Result};
 
 use pattern::Access;
-use programs::{ImageMagick, Jvm, Lua, Memcached, Redis, Spin, Xz};
+use programs::{
+    Esbuild, Gcc, Git, ImageMagick, Jvm, Lua, Memcached, Node, Postgres, Redis, Spin, Xz,
+};
+use scenarios::{Neighbour, Switching};
 
-/// Every built-in workload: the real programs, then the patterns.
+/// Every built-in workload: the real programs, the scenarios, then the patterns.
 pub fn all() -> &'static [&'static dyn Workload] {
     &[
         &ImageMagick,
@@ -56,6 +61,13 @@ pub fn all() -> &'static [&'static dyn Workload] {
         &Xz,
         &Lua::Report,
         &Lua::Resume,
+        &Gcc,
+        &Node,
+        &Esbuild,
+        &Postgres,
+        &Git,
+        &Neighbour,
+        &Switching,
         &Access::Sequential,
         &Access::Stride,
         &Access::Streams,

@@ -28,6 +28,19 @@ pub enum Kind {
     Pattern,
     /// A synthetic access pattern that swaps as a program does, for want of memory.
     Crowded,
+    /// Programs that crowd each other out. It reports how long its user waited.
+    Scenario,
+}
+
+/// How a real program goes through its memory. Results are given for each kind apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Mostly in passes over its data, a garbage collector's included.
+    Sweeping,
+    /// Mostly by hashes, trees and pointers.
+    Random,
+    /// It has slept through being swapped out, and now has room again.
+    Waking,
 }
 
 /// Something to benchmark.
@@ -38,6 +51,11 @@ pub trait Workload: Sync {
     /// Whether it is a real program or an access pattern.
     fn kind(&self) -> Kind {
         Kind::Program
+    }
+
+    /// This follows from what the program does, and not from how it fares.
+    fn order(&self) -> Order {
+        Order::Sweeping
     }
 
     /// The Debian packages that it needs.

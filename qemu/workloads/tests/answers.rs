@@ -24,7 +24,10 @@ impl Shell for Parrot {
 #[test]
 fn two_instances_of_each_program_pass_and_a_changed_answer_fails() -> Result<()> {
     let instances = [Instance(0), Instance(1)];
-    for workload in all().iter().filter(|it| it.kind() == Kind::Program) {
+    for workload in all()
+        .iter()
+        .filter(|it| matches!(it.kind(), Kind::Program | Kind::Scenario))
+    {
         let name = workload.name();
         println!("{name}");
         let (job, host) = (workload.prepare()?, &Host::new()?);
@@ -39,6 +42,8 @@ fn two_instances_of_each_program_pass_and_a_changed_answer_fails() -> Result<()>
                 assert!(error.to_string().contains("should be"), "{name}: {error}");
             }
         }
+        let waits = job.responses_ms(host)?;
+        assert_eq!(waits.is_empty(), workload.kind() == Kind::Program, "{name}");
     }
     Ok(())
 }

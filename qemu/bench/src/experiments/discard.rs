@@ -6,12 +6,12 @@ use anyhow::Result;
 use flashvm_vm::Bus;
 
 use super::{Experiment, subject, tasks};
-use crate::args::DEFAULT_PROFILE;
 use crate::case::{Case, Disk, Settings};
 use crate::metric::{AMPLIFICATION, DISCARDS, FLASH, IDLE, PAGES_WRITTEN, STALE, TIME};
 use crate::results::Row;
 use crate::subject::{Sizing, Subject};
 
+const PLAIN: &str = "plain-1ms";
 const OCZ: &str = "ocz";
 const NONE: &str = "no discard";
 const STOCK: &str = "stock";
@@ -62,8 +62,7 @@ pub const ALL: &[Experiment] = &[
         name: "amplification",
         title: "Write amplification on a crowded device",
         set_up: "A program has half of its memory, and the other half takes 70% of an aged \
-                 device. ``plain-1ms`` has 25% of spare flash and ``cheap-sata`` 7%; device \
-                 times are not stretched.",
+                 device. ``plain-1ms`` has 25% of spare flash and ``cheap-sata`` 7%.",
         paper: None,
         figures: &[],
         linux_7_3: None,
@@ -74,7 +73,6 @@ pub const ALL: &[Experiment] = &[
 
 fn case(subject: &Subject, profile: &str, settings: Settings, change: impl Fn(&mut Disk)) -> Case {
     let mut case = subject.swapping(&Sizing::on(profile), settings);
-    case.settings.latency_probe = false;
     case.disk.iter_mut().for_each(change);
     case
 }
@@ -96,7 +94,8 @@ fn commands() -> Result<Vec<Row>> {
         ] {
             let case = Case {
                 idle_s: 10,
-                ..case(&churn, DEFAULT_PROFILE, settings, |disk| {
+                wall_clock: true,
+                ..case(&churn, PLAIN, settings, |disk| {
                     disk.bus = Some(bus.to_string())
                 })
             };
@@ -143,7 +142,7 @@ fn amplification() -> Result<Vec<Row>> {
     for name in ["jvm", "memcached-store"] {
         let subject = subject(name)?;
         let size_mib = subject.footprint_mib * (100 - Sizing::MEMORY_PERCENT) / FULL_PERCENT;
-        for profile in [DEFAULT_PROFILE, "cheap-sata"] {
+        for profile in [PLAIN, "cheap-sata"] {
             for (variant, settings) in [
                 ("stock, no discard", Settings::stock()),
                 (STOCK, stock_with_discard()),

@@ -11,6 +11,7 @@ mod wear;
 
 use anyhow::{Context, Result};
 
+use crate::driver::{Plan, REPEATS};
 use crate::metric::Metric;
 use crate::present;
 use crate::results::{Results, Row, Study};
@@ -32,7 +33,7 @@ pub struct Experiment {
     /// How Linux 7.3 changes the outcome.
     linux_7_3: Option<&'static str>,
     /// The first is plotted, and given as a share of the baseline's.
-    metrics: &'static [Metric],
+    pub metrics: &'static [Metric],
     pub rows: fn() -> Result<Vec<Row>>,
 }
 
@@ -76,7 +77,29 @@ impl Series {
         found.with_context(|| format!("no experiment is called `{name}`"))
     }
 
-    pub fn study(self, experiment: &Experiment) -> Study {
+    pub fn repeats(self) -> u32 {
+        match self {
+            Self::Paper => 1,
+            Self::Discard | Self::Wear | Self::Safety => REPEATS,
+        }
+    }
+
+    /// The `chosen` experiments, or all. Their files' names start with `run`.
+    pub fn plans(self, run: &str, chosen: &[String], repeats: u32) -> Result<Vec<Plan>> {
+        let wanted =
+            |it: &&Experiment| chosen.is_empty() || chosen.iter().any(|name| name == it.name);
+        let plan = |experiment: &Experiment| {
+            Ok(Plan {
+                name: format!("{run}-{}", experiment.name),
+                study: self.study(experiment),
+                repeats,
+                rows: (experiment.rows)()?,
+            })
+        };
+        self.all().iter().filter(wanted).map(plan).collect()
+    }
+
+    fn study(self, experiment: &Experiment) -> Study {
         let experiment = experiment.name.to_owned();
         match self {
             Self::Paper => Study::Paper { experiment },
@@ -85,6 +108,18 @@ impl Series {
             Self::Safety => Study::Safety { experiment },
         }
     }
+}
+
+/// The experiment that a study is, if it is one.
+pub fn of(study: &Study) -> Result<Option<&'static Experiment>> {
+    let (series, name) = match study {
+        Study::Paper { experiment } => (Series::Paper, experiment),
+        Study::Discard { experiment } => (Series::Discard, experiment),
+        Study::Wear { experiment } => (Series::Wear, experiment),
+        Study::Safety { experiment } => (Series::Safety, experiment),
+        _ => return Ok(None),
+    };
+    series.by_name(name).map(Some)
 }
 
 fn subject(name: &str) -> Result<Subject> {
@@ -117,6 +152,14 @@ impl Experiment {
         })
     }
 
+    /// What the paper reports in `row`'s place.
+    pub fn figure(&self, row: &Row) -> Option<&'static str> {
+        let mut figures = self.figures.iter();
+        let found =
+            figures.find(|(group, variant, _)| row.group == *group && row.variant == *variant);
+        found.map(|(_, _, text)| *text)
+    }
+
     fn table(&self, rows: &[&Row]) -> Table {
         let (first, rest) = (&self.metrics[0], &self.metrics[1..]);
         let headings = [first.heading, "Of baseline"].into_iter();
@@ -131,9 +174,6 @@ impl Experiment {
                 }
                 _ => Some("baseline".to_owned()),
             };
-            let mut figures = self.figures.iter();
-            let figure =
-                figures.find(|(group, variant, _)| row.group == *group && row.variant == *variant);
             let mut cells = vec![
                 row.group.clone(),
                 row.variant.clone(),
@@ -142,7 +182,7 @@ impl Experiment {
             cells.push(share.unwrap_or(present::NOTHING.to_owned()));
             cells.extend(rest.iter().map(|metric| present::cell(row, metric)));
             cells.push(present::memory(row));
-            cells.extend(figure.map(|(_, _, text)| (*text).to_owned()));
+            cells.extend(self.figure(row).map(String::from));
             table.push(cells);
         }
         table

@@ -26,7 +26,7 @@ pub const ALL: &[Experiment] = &[
         name: "interference",
         title: "Figure 5(a): reads mixed with writes",
         set_up: "fio reads and writes runs of five blocks on the bare device. No swap is \
-                 involved, so this tests the model. The time factor is left in.",
+                 involved, so this tests the model.",
         paper: Some("Throughput falls as writes are mixed in, on flash as on the disk."),
         figures: &[
             (DISK, "0% writes", "80 MB/s"),
@@ -42,8 +42,7 @@ pub const ALL: &[Experiment] = &[
         name: "multiprogramming",
         title: "Figure 5(b): multiprogramming",
         set_up: "Copies of a small ImageMagick resize run at once, and memory grows with their \
-                 number. Device times are not stretched, which narrows the gaps between \
-                 devices, and there is one CPU where the paper had four.",
+                 number. There is one CPU where the paper had four.",
         paper: Some(
             "The rate of faults served falls from three copies on with the disk and the IBM \
                 SSD. With the Intel SSD it rises up to five copies.",
@@ -59,8 +58,7 @@ pub const ALL: &[Experiment] = &[
     Experiment {
         name: "resume",
         title: "Figure 5(c): resuming a program",
-        set_up: "A program that was swapped out wakes up and uses its data. Device times are \
-                 not stretched, which narrows the gap between devices.",
+        set_up: "A program that was swapped out wakes up and uses its data.",
         paper: Some(
             "A process of 512 MB came back in over 16,000 faults, three times sooner from \
                 flash than from the disk.",
@@ -115,7 +113,7 @@ pub const ALL: &[Experiment] = &[
         name: "schedulers",
         title: "Figure 6(c): I/O schedulers",
         set_up: "Four copies of a small ImageMagick resize run at once, and the time is \
-                 that of the last. Device times are not stretched.",
+                 that of the last.",
         paper: Some(
             "On flash NOOP was best, by up to 10% over deadline and 35% over CFQ and \
                 anticipatory. On the disk NOOP was worst and deadline best.",
@@ -171,8 +169,7 @@ pub const ALL: &[Experiment] = &[
         name: "applications",
         title: "Table 4: flash against disk",
         set_up: "Stock on the disk against FlashVM on the Intel SSD, with the same memory and \
-                 with half of it. Device times are not stretched, which narrows the gap between \
-                 devices. ``jvm`` stands in for SPECjbb.",
+                 with half of it. ``jvm`` stands in for SPECjbb.",
         paper: Some(
             "With the same memory, flash took 6 to 31% of the disk's time. For the same \
                 time, it needed 16 to 60% of the memory.",

@@ -71,14 +71,7 @@ fn row(group: &str, variant: &str, scenario: Scenario, settings: Settings) -> Ro
         variant: variant.to_owned(),
         baseline: false,
         program: false,
-        case: Case {
-            workload: scenario.to_string(),
-            instances: 1,
-            memory_mib: None,
-            disk: None,
-            settings,
-            idle_s: 0,
-        },
+        case: Case::new(&scenario.to_string(), settings).on_wall_clock(),
         trials: Vec::new(),
     }
 }

@@ -29,7 +29,7 @@ pub const ALL: &[Experiment] = &[
         title: "A read-mostly program",
         set_up: "A program's data fills 75% of the ``nvme`` device and twice its memory. It is \
                  read at random, and one access in twenty is a write. The third round is \
-                 measured. Stock discards, and device times are not stretched. \"Kept\" is \
+                 measured. Stock discards. \"Kept\" is \
                  FlashVM's own count of the writes that kept copies avoided.",
         paper: None,
         figures: &[],
@@ -40,7 +40,7 @@ pub const ALL: &[Experiment] = &[
     Experiment {
         name: "sweeps",
         title: "Programs that sweep their heaps",
-        set_up: "Each has half of its memory, on a ``plain-1ms`` device that is four times its \
+        set_up: "Each has half of its memory, on a ``typical`` device that is four times its \
                  footprint (roomy) or that its footprint fills to 90% (full). ``tuned`` is the \
                  least writing tuning for the roomy one. The flash bytes are first evictions, \
                  changed pages, and what the device collects; FlashVM's counters tell the first \
@@ -66,7 +66,7 @@ pub const ALL: &[Experiment] = &[
         title: "The wear budget",
         set_up: "A program writes to 32 MiB of anonymous memory and reads a mapped file of that \
                  size three times as often, both at random, in 45 MiB. The file is on the \
-                 guest's 9p share, swap is on ``plain-1ms``, and swappiness is 100. The budget \
+                 guest's 9p share, swap is on ``typical``, and swappiness is 100. The budget \
                  is about half of what is written without one.",
         paper: None,
         figures: &[],
@@ -79,7 +79,6 @@ pub const ALL: &[Experiment] = &[
 /// `subject` on a device that its footprint fills to `percent`.
 fn filling(subject: &Subject, sizing: &Sizing, percent: u64, settings: Settings) -> Case {
     let mut case = subject.swapping(sizing, settings);
-    case.settings.latency_probe = false;
     if let Some(disk) = &mut case.disk {
         disk.size_mib = (subject.footprint_mib * 100).div_ceil(percent);
         disk.stretched = false;
@@ -147,8 +146,9 @@ fn budget() -> Result<Vec<Row>> {
             ..Settings::flashvm().with("vm.swappiness", 100)
         };
         let variant = budget_mib.map_or("no budget".into(), |mib| format!("{mib} MiB a day"));
-        Row::new(&subject, variant, filling(&subject, &sizing, 25, settings))
-            .baseline(budget_mib.is_none())
+        // On the instruction clock the file would cost nothing, and idle days would earn budget.
+        let case = filling(&subject, &sizing, 25, settings).on_wall_clock();
+        Row::new(&subject, variant, case).baseline(budget_mib.is_none())
     };
     Ok([None, Some(BUDGET_MIB)].map(row).into())
 }

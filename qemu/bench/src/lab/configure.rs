@@ -27,8 +27,14 @@ pub fn for_swapping(guest: &Guest, case: &Case) -> Result<()> {
             guest.write(format!("/sys/module/zswap/parameters/{name}"), value)?;
         }
     }
-    if case.disk.is_some() {
-        let device = guest.disk(0);
+    if let Some(mib) = case.zram_mib {
+        guest.write("/sys/block/zram0/comp_algorithm", "lz4")?;
+        guest.write("/sys/block/zram0/disksize", format!("{mib}M"))?;
+    }
+    if case.swaps() {
+        let device = case
+            .zram_mib
+            .map_or_else(|| guest.disk(0), |_| "/dev/zram0");
         if let Some(scheduler) = &settings.scheduler {
             let name = device.trim_start_matches("/dev/");
             guest.write(format!("/sys/block/{name}/queue/scheduler"), scheduler)?;

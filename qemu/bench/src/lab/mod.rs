@@ -8,24 +8,26 @@ mod fault_log;
 mod image;
 mod interference;
 mod latency;
+mod profile;
 mod program;
 mod scenario;
 mod snapshot;
+mod stopwatch;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use flashvm_ssd::{Options, Profile, TCG_TIME_FACTOR};
+use flashvm_ssd::{Options, ProfileFile};
 use flashvm_vm::{Accel, Bus, Disk, Guest, Machine};
 use sha2::{Digest, Sha256};
 
-use crate::args;
 use crate::case::{self, Case, Kernel, Settings};
-use crate::results::Method;
+use crate::results::{Clock, Method};
 use crate::session::Lab;
 use crate::trial::Trial;
+use crate::{args, experiments};
 use failure::Failure;
 pub use fault_log::Fault;
 use image::Image;
@@ -46,23 +48,41 @@ pub enum Task {
     Scenario(Scenario),
 }
 
+/// What guests run on.
+#[derive(Clone, Copy, Debug)]
+pub struct Rig {
+    pub clock: Clock,
+    pub accel: Accel,
+    pub bus: Bus,
+    pub cpus: u32,
+    /// Beyond this a trial counts as hung.
+    pub time_limit: Duration,
+}
+
+impl Rig {
+    pub const INSTRUCTIONS: Self = Self {
+        clock: Clock::Instructions,
+        accel: Accel::Tcg,
+        bus: Bus::Nvme,
+        cpus: 1,
+        time_limit: Duration::from_secs(args::TIME_LIMIT_S),
+    };
+}
+
 pub struct QemuLab {
     kernel: Image,
     reference_kernel: Option<Image>,
-    bus: Bus,
-    /// Beyond this a trial counts as hung.
-    time_limit: Duration,
-    profiles: BTreeMap<String, Profile>,
+    rig: Rig,
+    profiles: BTreeMap<String, ProfileFile>,
     tasks: BTreeMap<String, Task>,
 }
 
 impl QemuLab {
-    pub fn new(kernel: &Path, bus: Bus, time_limit: Duration) -> Result<Self> {
+    pub fn new(kernel: &Path, rig: Rig) -> Result<Self> {
         Ok(Self {
             kernel: Image::copy_of(kernel)?,
             reference_kernel: None,
-            bus,
-            time_limit,
+            rig,
             profiles: BTreeMap::new(),
             tasks: BTreeMap::new(),
         })
@@ -73,7 +93,7 @@ impl QemuLab {
         Ok(())
     }
 
-    pub fn add_profile(&mut self, name: &str, profile: Profile) {
+    pub fn add_profile(&mut self, name: &str, profile: ProfileFile) {
         self.profiles.insert(name.to_owned(), profile);
     }
 
@@ -81,21 +101,37 @@ impl QemuLab {
         self.tasks.insert(name.to_owned(), task);
     }
 
-    pub fn method(&self) -> Method {
-        let digest = |(name, profile): (&String, _)| (name.clone(), sha256(format!("{profile:?}")));
-        Method {
+    /// Readies the built-in profiles and the tasks that `cases` name.
+    pub fn equip<'a>(&mut self, cases: impl IntoIterator<Item = &'a Case>) -> Result<()> {
+        for case in cases {
+            if let Some(disk) = &case.disk {
+                self.add_profile(&disk.profile, ProfileFile::load(&disk.profile)?);
+            }
+            if !self.tasks.contains_key(&case.workload) {
+                self.add_task(&case.workload, experiments::task(&case.workload)?);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn method(&self) -> Result<Method> {
+        let digest = |(name, file): (&String, &ProfileFile)| {
+            Ok((name.clone(), sha256(format!("{:?}", file.parse()?))))
+        };
+        Ok(Method {
             kernel_sha256: self.kernel.sha256.clone(),
             reference_kernel_sha256: self
                 .reference_kernel
                 .as_ref()
                 .map(|image| image.sha256.clone()),
-            bus: self.bus.to_string(),
-            accelerator: Accel::Tcg.to_string(),
-            cpus: 1,
-            time_factor: TCG_TIME_FACTOR,
-            time_limit_s: self.time_limit.as_secs(),
-            profiles: self.profiles.iter().map(digest).collect(),
-        }
+            clock: self.rig.clock,
+            bus: self.rig.bus.to_string(),
+            accelerator: self.rig.accel.to_string(),
+            cpus: self.rig.cpus,
+            time_factor: self.rig.accel.time_factor(),
+            time_limit_s: self.rig.time_limit.as_secs(),
+            profiles: self.profiles.iter().map(digest).collect::<Result<_>>()?,
+        })
     }
 
     /// Tries FlashVM's settings in one guest, so that a mistake costs seconds
@@ -103,7 +139,7 @@ impl QemuLab {
     pub fn check_settings<'a>(&self, all: impl IntoIterator<Item = &'a Settings>) -> Result<()> {
         let mut flashvm = all
             .into_iter()
-            .filter(|settings| settings.kernel == Kernel::Flashvm)
+            .filter(|settings| settings.kernel == Kernel::Flashvm && !settings.sysctls.is_empty())
             .peekable();
         if flashvm.peek().is_none() {
             return Ok(());
@@ -115,8 +151,8 @@ impl QemuLab {
 
     /// Runs a program with ample memory, to learn its footprint and answer.
     pub fn survey(&self, program: &Program) -> Result<Survey> {
-        let guest = self.machine(Kernel::Stock, program.room_mib(1))?.boot()?;
-        program.survey(&guest, self.time_limit)
+        let guest = self.machine(Kernel::Stock, program.room_mib(1)?)?.boot()?;
+        program.survey(&guest, self.rig.time_limit)
     }
 
     /// Runs a program, and returns its faults.
@@ -124,11 +160,11 @@ impl QemuLab {
         let Some(Task::Program(program)) = self.tasks.get(&case.workload) else {
             bail!("{} is no program", case.workload);
         };
-        let guest = self.boot(case, program.room_mib(1))?;
+        let guest = self.boot(case, program.room_mib(1)?)?;
         configure::for_swapping(&guest, case)?;
         fault_log::start(&guest)?;
         program.confine(&guest, case)?;
-        program.run_untimed(&guest, self.time_limit)?;
+        program.run_untimed(&guest, self.rig.time_limit)?;
         fault_log::stop(&guest)
     }
 
@@ -144,46 +180,62 @@ impl QemuLab {
             ),
         };
         Ok(machine
-            .accel(Accel::Tcg)
+            .accel(self.rig.accel)
+            .cpus(self.rig.cpus)
             .memory_mib(BASE_MEMORY_MIB + workload_mib))
     }
 
-    fn disk(&self, disk: &case::Disk) -> Result<Disk> {
-        let profile = self
-            .profiles
-            .get(&disk.profile)
-            .context("unknown profile")?;
-        let options = Options {
-            aged: !disk.empty,
-            discard_cost: disk.discard_ms.map(Duration::from_millis),
-            time_factor: if disk.stretched { TCG_TIME_FACTOR } else { 1.0 },
-            ..Options::new(disk.size_mib * MIB)
-        };
+    fn model(&self, disk: &case::Disk) -> Result<flashvm_clock::Disk> {
+        let profile = self.profiles.get(&disk.profile);
+        let time_factor = self.rig.accel.time_factor();
+        Ok(flashvm_clock::Disk {
+            profile: profile.context("unknown profile")?.clone(),
+            options: Options {
+                aged: !disk.empty,
+                discard_cost: disk.discard_ms.map(Duration::from_millis),
+                time_factor: if disk.stretched { time_factor } else { 1.0 },
+                ..Options::new(disk.size_mib * MIB)
+            },
+        })
+    }
+
+    fn on_a_bus(&self, disk: &case::Disk) -> Result<Disk> {
+        let model = self.model(disk)?;
+        let profile = model.profile.parse()?;
         // NVMe has no way to say that a disk rotates.
-        let bus = match disk.bus.as_deref().map_or(Ok(self.bus), args::bus)? {
+        let bus = match disk.bus.as_deref().map_or(Ok(self.rig.bus), args::bus)? {
             Bus::Nvme if profile.rotates() => Bus::Sata,
             bus => bus,
         };
-        Ok(Disk::modelled(bus, profile.clone(), options))
+        Ok(Disk::modelled(bus, profile, model.options))
     }
 
     fn boot(&self, case: &Case, workload_mib: u64) -> Result<Guest> {
-        let mut machine = self.machine(case.settings.kernel, workload_mib)?;
-        if let Some(disk) = &case.disk {
-            machine = machine.disk(self.disk(disk)?);
+        let machine = self.machine(case.settings.kernel, workload_mib)?;
+        let disk = case.disk.as_ref();
+        match disk {
+            _ if !self.needs_quiet(case) => {
+                machine.instruction_clock(disk.map(|disk| self.model(disk)).transpose()?)
+            }
+            Some(disk) => machine.disk(self.on_a_bus(disk)?),
+            None => machine,
         }
-        machine.boot()
+        .boot()
     }
 }
 
 impl Lab for QemuLab {
-    fn run(&mut self, case: &Case, cut_off: Option<Duration>) -> Result<Trial> {
+    fn needs_quiet(&self, case: &Case) -> bool {
+        self.rig.clock == Clock::Wall || case.wall_clock
+    }
+
+    fn run(&self, case: &Case, cut_off: Option<Duration>) -> Result<Trial> {
         match self.tasks.get(&case.workload).context("unknown workload")? {
             Task::Program(program) => {
-                let guest = self.boot(case, program.room_mib(case.instances))?;
+                let guest = self.boot(case, program.room_mib(case.instances)?)?;
                 configure::for_swapping(&guest, case)?;
                 program.confine(&guest, case)?;
-                let outcome = program.measure(&guest, case, cut_off, self.time_limit);
+                let outcome = program.measure(&guest, case, cut_off, self.rig.time_limit);
                 Ok(failure::conclude(guest, outcome))
             }
             Task::Interference { write_percent } => {
@@ -193,7 +245,7 @@ impl Lab for QemuLab {
             }
             Task::Scenario(scenario) => {
                 let machine = self.machine(case.settings.kernel, 0)?;
-                Ok(match scenario.measure(machine, self.time_limit) {
+                Ok(match scenario.measure(machine, &self.rig) {
                     Ok(measurement) => Trial::Passed(Box::new(measurement)),
                     Err(error) => Failure::from(error).into(),
                 })

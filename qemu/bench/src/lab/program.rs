@@ -3,6 +3,7 @@
 //! Takes a workload through its phases in a guest.
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -12,11 +13,11 @@ use flashvm_vm::{Command, Guest};
 use flashvm_workloads::{Instance, Job, Shell, Workload};
 use serde::{Deserialize, Serialize};
 
-use super::MIB;
 use super::failure::Failure;
 use super::snapshot::Snapshot;
+use super::{MIB, profile, stopwatch};
 use crate::case::Case;
-use crate::trial::{Cause, Trial};
+use crate::trial::{Cause, Responses, Trial};
 
 /// A workload that is ready to run.
 pub struct Program {
@@ -51,13 +52,17 @@ impl<'a> Runner<'a> {
     }
 
     fn run(&self, script: &str) -> Result<flashvm_vm::Output> {
+        self.run_unchecked(script)?.success()
+    }
+
+    fn run_unchecked(&self, script: &str) -> Result<flashvm_vm::Output> {
         let began = Instant::now();
         let output = self
             .guest
             .run(Command::shell(script).time_limit(self.limit));
         self.timed_out
             .set(output.is_err() && began.elapsed() >= self.limit);
-        output?.success()
+        output
     }
 
     fn blame(&self, cause: Cause, error: anyhow::Error) -> Failure {
@@ -88,17 +93,19 @@ impl Program {
     }
 
     /// Memory in which so many instances need no swap.
-    pub(super) fn room_mib(&self, instances: u32) -> u64 {
-        let files = self
-            .files_to_pin
-            .iter()
-            .filter_map(|file| fs::metadata(file).ok());
-        let pinned: u64 = files.map(|metadata| metadata.len()).sum();
-        pinned.div_ceil(MIB) + self.footprint_mib * u64::from(instances) * 5 / 4
+    pub(super) fn room_mib(&self, instances: u32) -> Result<u64> {
+        let mut files = BTreeSet::new();
+        for file in flashvm_vm::files_to_pin(&self.files_to_pin)? {
+            files.insert(fs::canonicalize(file)?);
+        }
+        let sizes = files.iter().map(|file| Ok(fs::metadata(file)?.len()));
+        let pinned = sizes.sum::<Result<u64>>()?;
+        Ok(pinned.div_ceil(MIB) + self.footprint_mib * u64::from(instances) * 5 / 4)
     }
 
     pub(super) fn confine(&self, guest: &Guest, case: &Case) -> Result<()> {
-        guest.pin(self.files_to_pin.iter().chain([&PathBuf::from("/bin/sh")]))?;
+        let tools = stopwatch::PROGRAMS.map(PathBuf::from);
+        guest.pin(self.files_to_pin.iter().chain(&tools))?;
         case.memory_mib
             .map_or(Ok(()), |mib| guest.leave_memory(mib))
     }
@@ -125,10 +132,10 @@ impl Program {
         limit: Duration,
     ) -> Result<Trial, Failure> {
         let instances = || (0..case.instances).map(Instance);
-        let untimed = Runner::new(guest, limit);
+        let runner = Runner::new(guest, limit);
         for instance in instances() {
-            let done = self.job.set_up(&untimed, instance);
-            done.map_err(|error| untimed.blame(Cause::Error, error))?;
+            let done = self.job.set_up(&runner, instance);
+            done.map_err(|error| runner.blame(Cause::Error, error))?;
         }
 
         let script = together(
@@ -136,29 +143,31 @@ impl Program {
                 .map(|instance| self.job.command(instance))
                 .collect(),
         );
-        let cut_off = cut_off.filter(|&cut_off| cut_off < limit);
-        let timed = Runner::new(guest, cut_off.unwrap_or(limit));
+        stopwatch::settle(guest)?;
         let before = Snapshot::before(guest, &case.settings)?;
-        let elapsed = match timed.run(&script) {
-            Ok(output) => output.elapsed,
-            Err(_) if timed.timed_out.get() && cut_off.is_some() => {
-                return Ok(Trial::CutOff {
-                    after_s: timed.limit.as_secs_f64(),
-                });
-            }
-            Err(error) => return Err(timed.blame(Cause::Error, error)),
-        };
+        let output = runner.run_unchecked(&stopwatch::timed(guest, &script, cut_off)?);
+        let output = output.map_err(|error| runner.blame(Cause::Error, error))?;
+        if let Some(cut_off) = cut_off.filter(|&cut_off| output.elapsed >= cut_off) {
+            let after_s = cut_off.as_secs_f64();
+            return Ok(Trial::CutOff { after_s });
+        }
+        let elapsed = output.success()?.elapsed;
+        stopwatch::settle(guest)?;
         let mut after = Snapshot::after(guest, &case.settings)?;
         if case.idle_s > 0 {
             after.idle(guest, Duration::from_secs(case.idle_s))?;
         }
-        let measurement = after.since(&before, elapsed)?;
+        let mut measurement = after.since(&before, elapsed)?;
 
         // Checking is quicker with room, and no less strict.
         guest.release_memory()?;
         for instance in instances() {
-            let checked = self.check(&untimed, instance);
-            checked.map_err(|error| untimed.blame(Cause::WrongAnswer, error))?;
+            let checked = self.check(&runner, instance);
+            checked.map_err(|error| runner.blame(Cause::WrongAnswer, error))?;
+        }
+        measurement.responses = Responses::of(self.job.responses_ms(&runner)?);
+        if case.profiled {
+            measurement.kernel_profile = profile::by_function(guest)?;
         }
         Ok(Trial::Passed(Box::new(measurement)))
     }

@@ -7,10 +7,10 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use flashvm_ssd::{Options, Profile, TCG_TIME_FACTOR};
+use flashvm_ssd::{Options, Profile};
 use flashvm_vm::{Bus, Command, Disk, Guest, Machine, sibling_binary};
 
-use super::MIB;
+use super::{MIB, Rig};
 use crate::trial::Measurement;
 
 const TIB_IN_MIB: u64 = 1 << 20;
@@ -90,8 +90,12 @@ impl Scenario {
         all.find(|scenario| scenario.to_string() == name)
     }
 
-    pub(super) fn measure(self, machine: Machine, limit: Duration) -> Result<Measurement> {
-        let guest = self.equip(machine)?.cmdline("no_console_suspend").boot()?;
+    pub(super) fn measure(self, machine: Machine, rig: &Rig) -> Result<Measurement> {
+        let (machine, limit) = (
+            self.equip(machine, rig.accel.time_factor())?,
+            rig.time_limit,
+        );
+        let guest = machine.cmdline("no_console_suspend").boot()?;
         let (disk, load) = (guest.disk(0), sibling_binary("flashvm-load")?);
         guest.pin([&*load, "swapon".as_ref(), "sh".as_ref()])?;
         guest.sh(format!("mkswap {disk}"))?;
@@ -126,10 +130,10 @@ impl Scenario {
         })
     }
 
-    fn equip(self, machine: Machine) -> Result<Machine> {
+    fn equip(self, machine: Machine, time_factor: f64) -> Result<Machine> {
         let modelled = |mib: u64| -> Result<Disk> {
             let options = Options {
-                time_factor: TCG_TIME_FACTOR,
+                time_factor,
                 ..Options::new(mib * MIB)
             };
             Ok(Disk::modelled(Bus::Nvme, Profile::load("nvme")?, options))

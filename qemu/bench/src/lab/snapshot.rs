@@ -3,14 +3,15 @@
 //! The counters that are read on both sides of the timed part.
 
 use std::collections::BTreeMap;
-use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use flashvm_clock::Tally;
 use flashvm_ssd::{Ssd, Stats};
 use flashvm_vm::{Counters, Errno, Guest, errno};
 
 use super::latency::{self, Histogram};
+use super::stopwatch;
 use crate::case::{Kernel, Settings};
 use crate::trial::Measurement;
 
@@ -21,6 +22,8 @@ const HEADER_BYTES: u64 = 4096;
 
 pub struct Snapshot {
     cpu: CpuTime,
+    /// The instruction clock's own account of the timed part.
+    tally: Option<Tally>,
     disk: Stats,
     vmstat: Counters,
     flashvm: BTreeMap<String, u64>,
@@ -32,6 +35,7 @@ pub struct Snapshot {
 /// other counters takes time itself.
 #[derive(Debug, PartialEq, Eq)]
 pub struct CpuTime {
+    user_ticks: u64,
     idle_ticks: u64,
     system_ticks: u64,
 }
@@ -50,8 +54,9 @@ impl CpuTime {
         let ticks: Vec<u64> = fields
             .map(|field| field.parse().ok())
             .collect::<Option<_>>()?;
-        let [_user, _nice, system, idle, iowait, irq, softirq] = *ticks.first_chunk()?;
+        let [user, nice, system, idle, iowait, irq, softirq] = *ticks.first_chunk()?;
         Some(Self {
+            user_ticks: user + nice,
             idle_ticks: idle + iowait,
             system_ticks: system + irq + softirq,
         })
@@ -64,8 +69,9 @@ impl Snapshot {
             faults: faults(guest, settings)?,
             flashvm: flashvm_counters(guest, settings)?,
             vmstat: guest.vmstat()?,
-            disk: guest.ssd(0).map(Ssd::stats).unwrap_or_default(),
+            disk: disk_stats(guest)?,
             cpu: CpuTime::read(guest)?,
+            tally: None,
             stale_bytes: None,
         })
     }
@@ -73,7 +79,8 @@ impl Snapshot {
     pub fn after(guest: &Guest, settings: &Settings) -> Result<Self> {
         Ok(Self {
             cpu: CpuTime::read(guest)?,
-            disk: guest.ssd(0).map(Ssd::stats).unwrap_or_default(),
+            tally: stopwatch::tally(guest)?,
+            disk: disk_stats(guest)?,
             vmstat: guest.vmstat()?,
             flashvm: flashvm_counters(guest, settings)?,
             faults: faults(guest, settings)?,
@@ -83,8 +90,8 @@ impl Snapshot {
 
     /// Lets the guest idle, and reads the device's counters again.
     pub fn idle(&mut self, guest: &Guest, time: Duration) -> Result<()> {
-        thread::sleep(time);
-        self.disk = guest.ssd(0).map(Ssd::stats).unwrap_or_default();
+        stopwatch::sleep(guest, time)?;
+        self.disk = disk_stats(guest)?;
         let wanted = HEADER_BYTES + guest.swap_used_bytes()?;
         self.stale_bytes = Some(self.disk.mapped_bytes.saturating_sub(wanted));
         Ok(())
@@ -100,10 +107,25 @@ impl Snapshot {
         for (name, count) in &mut flashvm_counters {
             *count = count.saturating_sub(before.flashvm.get(name).copied().unwrap_or(0));
         }
+        let [time_s, user_s, system_s, idle_s] = match &self.tally {
+            Some(it) => [it.elapsed, it.user(), it.kernel(), it.idle()].map(|t| t.as_secs_f64()),
+            None => [
+                elapsed.as_secs_f64(),
+                seconds(self.cpu.user_ticks, before.cpu.user_ticks),
+                seconds(self.cpu.system_ticks, before.cpu.system_ticks),
+                seconds(self.cpu.idle_ticks, before.cpu.idle_ticks),
+            ],
+        };
+        let moves = ["pswpin", "pswpout", "zswpin", "zswpout"].map(|name| vmstat.get(name));
+        let moved = moves.into_iter().sum::<Result<u64>>()?;
+        let counted = self.tally.filter(|_| moved > 0);
         Ok(Measurement {
-            time_s: elapsed.as_secs_f64(),
-            idle_s: seconds(self.cpu.idle_ticks, before.cpu.idle_ticks),
-            system_s: seconds(self.cpu.system_ticks, before.cpu.system_ticks),
+            time_s,
+            user_s: Some(user_s),
+            system_s,
+            idle_s,
+            kernel_instructions_per_page: counted
+                .map(|tally| (tally.kernel().as_nanos() as f64 / moved as f64).round()),
             swap_faults: faults.as_ref().map(Histogram::count),
             fault_p50_us: faults.as_ref().and_then(|faults| faults.percentile(50)),
             fault_p99_us: faults.as_ref().and_then(|faults| faults.percentile(99)),
@@ -121,8 +143,16 @@ impl Snapshot {
             discard_commands: disk.discard_commands,
             stale_bytes: self.stale_bytes,
             flashvm_counters,
+            ..Measurement::default()
         })
     }
+}
+
+fn disk_stats(guest: &Guest) -> Result<Stats> {
+    Ok(match guest.clock() {
+        Some(clock) => clock.report()?.stats,
+        None => guest.ssd(0).map(Ssd::stats).unwrap_or_default(),
+    })
 }
 
 fn faults(guest: &Guest, settings: &Settings) -> Result<Option<Histogram>> {
@@ -163,6 +193,7 @@ mod tests {
         assert_eq!(
             parsed,
             Some(CpuTime {
+                user_ticks: 3,
                 idle_ticks: 24,
                 system_ticks: 100
             })

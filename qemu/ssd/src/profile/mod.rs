@@ -7,10 +7,10 @@ mod units;
 
 use std::fs;
 use std::io::ErrorKind;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
 use spec::Mistake;
@@ -24,6 +24,9 @@ macro_rules! built_in {
 }
 
 const BUILT_IN: &[(&str, &str)] = built_in![
+    "fast",
+    "typical",
+    "card",
     "nvme",
     "cheap-sata",
     "sd-card",
@@ -50,6 +53,45 @@ pub(crate) enum MediumSpec {
     Platter(PlatterSpec),
 }
 
+/// A profile's text, which can be handed to another process.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ProfileFile {
+    path: PathBuf,
+    text: String,
+}
+
+impl ProfileFile {
+    /// See [`Profile::load`].
+    pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
+        let path = name_or_path.as_ref().to_owned();
+        let text = match BUILT_IN.iter().find(|(name, _)| path == Path::new(name)) {
+            Some(&(_, text)) => text.to_owned(),
+            None => match fs::read_to_string(&path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => bail!(
+                    "{} is neither a file nor a built-in profile ({})",
+                    path.display(),
+                    Profile::built_in_names().collect::<Vec<_>>().join(", ")
+                ),
+                text => {
+                    text.with_context(|| format!("cannot read the profile {}", path.display()))?
+                }
+            },
+        };
+        Ok(Self { path, text })
+    }
+
+    /// An error names the file and the line.
+    pub fn parse(&self) -> Result<Profile> {
+        let Self { path, text } = self;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        Profile::from_toml(name.into_owned(), text).map_err(|Mistake { span, message }| {
+            let before = text.bytes().take(span.start);
+            let line = 1 + before.filter(|&byte| byte == b'\n').count();
+            anyhow!("{}:{line}: {message}", path.display())
+        })
+    }
+}
+
 /// A kind of device, of no particular size.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
@@ -68,21 +110,7 @@ impl Profile {
 
     /// Loads the built-in profile of this name, or else the file at this path.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
-        let path = name_or_path.as_ref();
-        if let Some((_, text)) = BUILT_IN.iter().find(|(name, _)| path == Path::new(name)) {
-            return Self::parse(path, text);
-        }
-        match fs::read_to_string(path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => bail!(
-                "{} is neither a file nor a built-in profile ({})",
-                path.display(),
-                Self::built_in_names().collect::<Vec<_>>().join(", ")
-            ),
-            text => {
-                let context = || format!("cannot read the profile {}", path.display());
-                Self::parse(path, &text.with_context(context)?)
-            }
-        }
+        ProfileFile::load(name_or_path)?.parse()
     }
 
     /// The file's name, without its extension.
@@ -106,15 +134,6 @@ impl Profile {
             MediumSpec::Flash(flash) => Some(flash.spare.0),
             MediumSpec::Platter(_) => None,
         }
-    }
-
-    fn parse(path: &Path, text: &str) -> Result<Self> {
-        let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        Self::from_toml(name.into_owned(), text).map_err(|Mistake { span, message }| {
-            let before = text.bytes().take(span.start);
-            let line = 1 + before.filter(|&byte| byte == b'\n').count();
-            anyhow!("{}:{line}: {message}", path.display())
-        })
     }
 
     fn from_toml(name: String, text: &str) -> Result<Self, Mistake> {

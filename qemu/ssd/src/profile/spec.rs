@@ -30,6 +30,7 @@ impl Mistake {
 #[serde(deny_unknown_fields)]
 pub(crate) struct HostSpec {
     pub link_rate: Rate,
+    pub write_rate: Option<Rate>,
     #[serde(default)]
     pub command_interval: Time,
     #[serde(default)]

@@ -9,7 +9,7 @@ use anyhow::Result;
 use flashvm_kbuild::command::Run;
 
 use crate::pins::Pins;
-use crate::{Job, Mib, Workload, cache, script};
+use crate::{Job, Mib, Order, Workload, cache, script};
 
 /// Debian's own, whatever else is on the path.
 const DRIVER: &str = "/usr/bin/g++";
@@ -43,6 +43,10 @@ impl Workload for Gcc {
 
     fn packages(&self) -> &[&str] {
         &["g++"]
+    }
+
+    fn order(&self) -> Order {
+        Order::Random
     }
 
     fn footprint(&self) -> Mib {

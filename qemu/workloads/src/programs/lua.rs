@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use crate::data::log::Log;
 use crate::pins::Pins;
-use crate::{Job, Mib, Workload, cache, script};
+use crate::{Job, Mib, Order, Workload, cache, script};
 
 const SOURCE: &str = include_str!("../../programs/requests.lua");
 const SEED: u64 = 5;
@@ -26,6 +26,13 @@ impl Workload for Lua {
         match self {
             Self::Report => "lua",
             Self::Resume => "resume",
+        }
+    }
+
+    fn order(&self) -> Order {
+        match self {
+            Self::Report => Order::Sweeping,
+            Self::Resume => Order::Waking,
         }
     }
 

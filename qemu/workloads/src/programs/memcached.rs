@@ -7,7 +7,7 @@ use anyhow::Result;
 use crate::data::Records;
 use crate::job::Phases;
 use crate::pins::Pins;
-use crate::{Job, Mib, Workload, script};
+use crate::{Job, Mib, Order, Workload, script};
 
 const ITEMS: usize = 52_000;
 const LOOKUPS: usize = 8_000;
@@ -30,6 +30,10 @@ impl Workload for Memcached {
             Self::Store => "memcached-store",
             Self::Lookup => "memcached-lookup",
         }
+    }
+
+    fn order(&self) -> Order {
+        Order::Random
     }
 
     fn packages(&self) -> &[&str] {

@@ -12,7 +12,7 @@ use flashvm_kbuild::command::{Run, as_root};
 use crate::data::log::Log;
 use crate::digest::Digest;
 use crate::pins::Pins;
-use crate::{Job, Mib, Workload, cache, script};
+use crate::{Job, Mib, Order, Workload, cache, script};
 
 const LOAD: &str = include_str!("../../programs/tickets-load.sql");
 const QUERIES: &str = include_str!("../../programs/tickets-queries.sql");
@@ -77,6 +77,10 @@ impl Workload for Postgres {
     /// so it comes with its tools.
     fn packages(&self) -> &[&str] {
         &["postgresql-client", "libxml2", "icu-devtools"]
+    }
+
+    fn order(&self) -> Order {
+        Order::Random
     }
 
     fn footprint(&self) -> Mib {

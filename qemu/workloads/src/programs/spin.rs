@@ -9,7 +9,7 @@ use anyhow::Result;
 use flashvm_kbuild::command::Run;
 
 use crate::pins::Pins;
-use crate::{Job, Mib, Workload, cache, script};
+use crate::{Job, Mib, Order, Workload, cache, script};
 
 const MODEL: &str = include_str!("../../programs/ledger.pml");
 const COMPILER_FLAGS: [&str; 5] = ["-O2", "-DSAFETY", "-o", "pan", "pan.c"];
@@ -23,6 +23,10 @@ pub struct Spin;
 impl Workload for Spin {
     fn name(&self) -> &str {
         "spin"
+    }
+
+    fn order(&self) -> Order {
+        Order::Random
     }
 
     fn packages(&self) -> &[&str] {

@@ -8,6 +8,7 @@
 mod allocator;
 mod budget;
 mod cgroups;
+mod clock;
 mod command;
 mod devices;
 mod discard;

@@ -5,6 +5,7 @@
 use std::process::{Command, ExitStatus};
 
 use anyhow::Result;
+use flashvm_bench::Clock;
 use flashvm_kbuild::guest_kernel;
 use flashvm_vm::{Machine, sibling_binary};
 
@@ -47,12 +48,21 @@ fn the_demo_makes_the_same_image_on_and_off() -> Result<()> {
 
 #[test]
 fn the_benchmark_measures_a_case() -> Result<()> {
-    let measurement = flashvm_bench::check_one_case(&guest_kernel()?, "sequential")?;
-    let counters = measurement.flashvm_counters;
-    assert!(
-        counters.get("stats/prefetch_hits") > Some(&0),
-        "{counters:?}"
-    );
+    for clock in [Clock::Instructions, Clock::Wall] {
+        let measurement = flashvm_bench::check_one_case(&guest_kernel()?, "sequential", clock)?;
+        let counters = measurement.flashvm_counters;
+        assert!(
+            counters.get("stats/prefetch_hits") > Some(&0),
+            "{counters:?}"
+        );
+        if clock == Clock::Instructions {
+            let profile = measurement.kernel_profile;
+            assert!(profile.keys().any(|name| name.starts_with("flashvm::")));
+            assert!(!profile.contains_key("flashvm_fail_dice"));
+            let seconds = profile.values().sum::<u64>() as f64 / 1e9;
+            assert!((seconds - measurement.system_s).abs() < 1e-6);
+        }
+    }
     Ok(())
 }
 

@@ -11,6 +11,7 @@ mod peak;
 mod redis;
 mod redis_dump;
 mod region;
+mod responses;
 mod socket;
 mod wear;
 
@@ -53,6 +54,17 @@ enum Action {
         socket: PathBuf,
         items: usize,
         lookups: usize,
+    },
+    /// Rewrite memory in order, pass after pass, waiting for a line before and after.
+    Rewrite { mib: usize, passes: u8 },
+    /// Between two lines of input, read a few pages every 50 ms, and note each wait in a file.
+    Service { mib: usize, responses: PathBuf },
+    /// Run a command, and add its milliseconds to a file.
+    Timed {
+        responses: PathBuf,
+        program: String,
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<String>,
     },
     /// Read memory in a pattern, waiting for a line of input before and after.
     Pattern {
@@ -117,6 +129,13 @@ fn main() -> Result<()> {
         Action::Peak { program, arguments } => {
             println!("{}", peak::measure(Command::new(program).args(arguments))?);
         }
+        Action::Rewrite { mib, passes } => responses::rewrite(mib, passes)?,
+        Action::Service { mib, responses } => responses::serve(mib, &responses)?,
+        Action::Timed {
+            responses,
+            program,
+            arguments,
+        } => responses::time(Command::new(program).args(arguments), &responses)?,
         Action::ReadMostly { pages } => wear::read_mostly(pages)?,
         Action::WithFile { file } => wear::with_file(&file)?,
         Action::RedisSave { socket } => println!("{}", redis::Client::connect(&socket)?.save()?),

@@ -2,42 +2,44 @@
 
 //! Turns results into sentences, tables and plots.
 
-use std::collections::BTreeMap;
+pub mod ablation;
+pub mod clocks;
+mod profile;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
-use crate::experiments::Series;
 use crate::metric::{self, FLASH, Metric, TIME};
 use crate::plan::{FLASHVM, IN_MEMORY};
 use crate::plot::{self, Bar};
-use crate::results::{Results, Row, Study};
+use crate::results::{Clock, Results, Row, Study};
 use crate::search::Goal;
 use crate::section::{Block, Section};
-use crate::stats::{Difference, Summary, geometric_mean};
+use crate::stats::{Difference, Summary};
 use crate::table::Table;
 use crate::trial::Trial;
-use crate::verdict::{AMOUNT, SPEED, Verdict, describe_gain};
+use crate::verdict::{AMOUNT, SPEED, Verdict};
+use crate::{experiments, means};
 
 pub const NOTHING: &str = "n/a";
 
 /// `name` is that of the results file, without its extension.
 pub fn sections(name: &str, results: &Results) -> Result<Vec<Section>> {
-    let experiment_section =
-        |series: Series, experiment| Ok(vec![series.by_name(experiment)?.section(name, results)?]);
+    if let Some(experiment) = experiments::of(&results.study)? {
+        return Ok(vec![experiment.section(name, results)?]);
+    }
     let on = profiles(results);
+    let plain = |title: &str, mut blocks: Vec<Block>| {
+        blocks.insert(0, Block::Text(conditions(results)));
+        blocks.extend(failures(&results.rows.iter().collect::<Vec<_>>()));
+        let title = format!("{title} on {on}");
+        Ok(vec![Section { title, blocks }])
+    };
     let title = match &results.study {
-        Study::Paper { experiment } => {
-            return experiment_section(Series::Paper, experiment);
-        }
-        Study::Discard { experiment } => {
-            return experiment_section(Series::Discard, experiment);
-        }
-        Study::Wear { experiment } => {
-            return experiment_section(Series::Wear, experiment);
-        }
-        Study::Safety { experiment } => {
-            return experiment_section(Series::Safety, experiment);
-        }
+        Study::Profile => return plain("The kernel's instructions", profile::blocks(results)),
+        Study::Ablation => return plain("What each mechanism earns", ablation::blocks(results)),
+        Study::ClockCheck => return plain("Both clocks", clocks::blocks(results)),
         Study::Comparison { quick: true, .. } => format!("Quick comparison on {on}"),
         Study::Comparison {
             goal: Goal::Time, ..
@@ -47,7 +49,7 @@ pub fn sections(name: &str, results: &Results) -> Result<Vec<Section>> {
         } => format!("Comparison for wear on {on}"),
         Study::Sweep { sysctl } => format!("Sweep of {sysctl} on {on}"),
         Study::CrossCheck => "flashvm=off against a kernel with only the OOM fix".to_owned(),
-        Study::Overhead => "Cost of the latency probe".to_owned(),
+        _ => "Cost of the latency probe".to_owned(),
     };
     let (zswap, direct): (Vec<&Row>, Vec<&Row>) =
         results.rows.iter().partition(|row| row.case.settings.zswap);
@@ -67,15 +69,23 @@ fn section(title: String, name: &str, results: &Results, rows: &[&Row]) -> Resul
     blocks.extend(failures(rows));
     blocks.push(relative_plot(format!("{name}-time.svg"), rows, &TIME)?);
     blocks.push(relative_plot(format!("{name}-flash.svg"), rows, &FLASH)?);
-    blocks.push(Block::Table(measurements(rows, metric::TIMES)));
-    blocks.push(Block::Table(measurements(rows, metric::TRAFFIC)));
+    for metrics in [
+        metric::RESPONSES,
+        metric::TIMES,
+        metric::FAULTS,
+        metric::TRAFFIC,
+    ] {
+        let table = measurements(rows, metrics);
+        blocks.extend((!table.is_empty()).then_some(Block::Table(table)));
+    }
     blocks.push(Block::Table(set_up(rows)));
     Ok(Section { title, blocks })
 }
 
-fn profiles(results: &Results) -> String {
-    let names: Vec<&str> = results.method.profiles.keys().map(String::as_str).collect();
-    names.join(", ")
+pub fn profiles(results: &Results) -> String {
+    let disks = results.rows.iter().filter_map(|row| row.case.disk.as_ref());
+    let names: BTreeSet<&str> = disks.map(|disk| disk.profile.as_str()).collect();
+    Vec::from_iter(names).join(", ")
 }
 
 pub fn conditions(results: &Results) -> String {
@@ -91,10 +101,21 @@ pub fn conditions(results: &Results) -> String {
         ""
     };
     let notes: String = results.notes.iter().flat_map(|note| [" ", note]).collect();
+    let wall = format!(
+        "wall clock with {}, bus {} and time factor {} where the device is stretched",
+        method.accelerator, method.bus, method.time_factor
+    );
+    let on_wall = |row: &Row| row.case.wall_clock;
+    let clock = if method.clock == Clock::Wall || results.rows.iter().all(on_wall) {
+        wall
+    } else if results.rows.iter().any(on_wall) {
+        format!("instruction clock, and the {wall}")
+    } else {
+        "instruction clock".to_owned()
+    };
     format!(
-        "Emulated. {rounds}{caveat}. Bus {}, time factor {} where the profile is stretched, \
-         kernel image {:.12}.{notes}",
-        method.bus, method.time_factor, method.kernel_sha256
+        "{rounds}{caveat}. In QEMU, on the {clock}. Kernel image {:.12}.{notes}",
+        method.kernel_sha256
     )
 }
 
@@ -124,17 +145,7 @@ fn tally(variant: &str, rows: &[&Row]) -> String {
         .map(|row| (row, judge(row)))
         .collect();
 
-    let gains = judged.iter().filter(|(row, _)| row.program);
-    let gains: Vec<f64> = gains
-        .filter_map(|(_, verdict)| Some(verdict.as_ref()?.gain()))
-        .collect();
-    let mut sentences = Vec::new();
-    if let Some(mean) = geometric_mean(&gains) {
-        let (mean, count) = (describe_gain(mean, SPEED), gains.len());
-        sentences.push(format!(
-            "Geometric mean over programs ({count}), ties included: {mean}."
-        ));
-    }
+    let mut sentences = Vec::from_iter(means::sentence(rows, variant));
     let outcome = |verdict: &Option<Verdict>| match verdict.map(|it| (it.difference, it.gain())) {
         Some((Difference::Lower, _)) => "Faster",
         Some((Difference::Higher, _)) => "Slower",
@@ -198,7 +209,7 @@ fn discard_caveat(rows: &[&Row]) -> Option<Block> {
 fn measurements(rows: &[&Row], metrics: &[Metric]) -> Table {
     let headings = metrics.iter().map(|metric| metric.heading);
     let mut table = Table::new(&["Workload", "Variant"], headings);
-    for row in rows {
+    for row in rows.iter().filter(|row| row.summary(&metrics[0]).is_some()) {
         let cells = metrics.iter().map(|metric| cell(row, metric));
         table.push(
             [row.group.clone(), row.variant.clone()]
@@ -223,7 +234,7 @@ fn set_up(rows: &[&Row]) -> Table {
             memory(row),
             case.disk
                 .as_ref()
-                .map_or(0, |disk| disk.size_mib)
+                .map_or(case.zram_mib.unwrap_or(0), |disk| disk.size_mib)
                 .to_string(),
         ]);
     }
@@ -238,6 +249,11 @@ pub fn memory(row: &Row) -> String {
 
 /// The median, and half the spread as a share of it.
 pub fn cell(row: &Row, metric: &Metric) -> String {
+    match row.trials.iter().find(|trial| row.overflows(trial)) {
+        Some(Trial::CutOff { after_s }) => return format!("over {after_s:.0} s"),
+        Some(_) => return "killed".to_owned(),
+        None => {}
+    }
     if row.failures() > 0 {
         return format!("FAILED {}/{}", row.failures(), row.trials.len());
     }
@@ -255,8 +271,10 @@ pub fn failures(rows: &[&Row]) -> Option<Block> {
     let mut table = Table::new(&["Failed", "Round", "Cause", "Detail"], []);
     for row in rows {
         for (trial, round) in row.trials.iter().zip(1_u32..) {
-            if let Trial::Failed { cause, detail } = trial {
-                let detail = format!("``{}``", detail.replace('`', "'"));
+            if let Trial::Failed { cause, detail } = trial
+                && !row.overflows(trial)
+            {
+                let detail = detail.replace(['`', '*', '|'], "'");
                 table.push([row.label(), round.to_string(), cause.to_string(), detail]);
             }
         }
@@ -277,7 +295,7 @@ pub fn relative_plot(file: String, rows: &[&Row], metric: &Metric) -> Result<Blo
             .max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
             .map_or(1.0, |(_, median)| median);
         let bar = |row: &&Row| Bar {
-            label: format!("{}, {}", row.group, row.variant),
+            label: row.label(),
             value: value(row).map(|summary| Summary {
                 median: summary.median / unit,
                 min: summary.min / unit,
