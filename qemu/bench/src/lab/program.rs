@@ -106,6 +106,9 @@ impl Program {
     pub(super) fn confine(&self, guest: &Guest, case: &Case) -> Result<()> {
         let tools = stopwatch::PROGRAMS.map(PathBuf::from);
         guest.pin(self.files_to_pin.iter().chain(&tools))?;
+        // This takes up to 4 MiB away at random moments: nothing to a real machine, but an
+        // eighth of a program's share here.
+        guest.sysctl("vm.watermark_boost_factor", 0)?;
         case.memory_mib
             .map_or(Ok(()), |mib| guest.leave_memory(mib))
     }
