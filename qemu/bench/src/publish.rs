@@ -12,7 +12,7 @@ use crate::case::Settings;
 use crate::comparison::Comparison;
 use crate::driver::{Driver, Plan, REPEATS};
 use crate::experiments::Series;
-use crate::plan::{self, Extent};
+use crate::plan::{self, Extent, FLASHVM};
 use crate::report::{self, Places};
 use crate::results::{Results, Row, Study};
 use crate::search::Goal;
@@ -87,6 +87,9 @@ fn comparisons(session: &Session, repeats: u32) -> Result<Vec<Plan>> {
     // This also makes any search that the patterns lack.
     let mut rivals = full.rows(session, &subjects(|_| true), repeats)?;
     rivals.retain(|row| real.iter().any(|subject| subject.name == row.group));
+    for row in &mut rivals {
+        row.once = row.case.settings.zswap || !(row.baseline || row.variant == FLASHVM);
+    }
     let patterns = quick(DEFAULT_PROFILE, &subjects(|kind| !is_real(kind)))?;
     let mut plans = vec![
         plan("comparison", comparison(false), repeats, rivals),

@@ -86,6 +86,9 @@ pub struct Row {
     /// Whether it is a real program, and so counts in the geometric mean.
     pub program: bool,
     pub case: Case,
+    /// It has a trial in the first round only.
+    #[serde(default)]
+    pub once: bool,
     pub trials: Vec<Trial>,
 }
 
@@ -97,6 +100,7 @@ impl Row {
             baseline: false,
             program: subject.kind == Kind::Program,
             case,
+            once: false,
             trials: Vec::new(),
         }
     }
@@ -110,6 +114,10 @@ impl Row {
             group: group.into(),
             ..self
         }
+    }
+
+    pub fn is_in_round(&self, round: u32) -> bool {
+        round == 0 || !self.once
     }
 
     pub fn label(&self) -> String {
@@ -185,6 +193,7 @@ impl Results {
     pub fn rounds(&self) -> usize {
         self.rows
             .iter()
+            .filter(|row| !row.once)
             .map(|row| row.trials.len())
             .min()
             .unwrap_or(0)

@@ -68,7 +68,11 @@ fn jobs<'a>(studies: impl Iterator<Item = &'a Results>) -> Vec<Job> {
         for round in 0..results.repeats {
             for group in results.rows.chunk_by(|a, b| a.group == b.group) {
                 let (early, late) = group.split_at(round as usize % group.len());
-                for row in late.iter().chain(early) {
+                for row in late
+                    .iter()
+                    .chain(early)
+                    .filter(|row| row.is_in_round(round))
+                {
                     if (jobs.iter()).all(|job| job.round != round || job.row.case != row.case) {
                         let pace = group.iter().find(|other| other.baseline);
                         jobs.push(Job {
@@ -90,11 +94,14 @@ fn add_round(session: &Session, results: &mut Results) -> bool {
     if round == results.repeats || results.rows.is_empty() {
         return false;
     }
-    let find = |row: &Row| session.find(Stage::Round(round), &row.case);
-    let Some(trials) = results.rows.iter().map(find).collect::<Option<Vec<_>>>() else {
+    let mut rows = Vec::from_iter(results.rows.iter_mut().filter(|row| row.is_in_round(round)));
+    let trials = rows
+        .iter()
+        .map(|row| session.find(Stage::Round(round), &row.case));
+    let Some(trials) = trials.collect::<Option<Vec<_>>>() else {
         return false;
     };
-    for (row, trial) in results.rows.iter_mut().zip(trials) {
+    for (row, trial) in rows.iter_mut().zip(trials) {
         row.trials.push(trial);
     }
     true
@@ -170,6 +177,14 @@ mod tests {
         let results = two_rounds(&lab, comparison());
         assert_eq!((results.rows.len(), results.rounds()), (8, 2));
         assert_eq!(lab.ran().len(), 2 * 6);
+    }
+
+    #[test]
+    fn a_row_may_keep_to_the_first_round() {
+        let mut rows = comparison();
+        rows[0].once = true;
+        let results = two_rounds(&FakeLab::new(|_| took(1.0)), rows);
+        assert_eq!((results.rounds(), results.rows[0].trials.len()), (2, 1));
     }
 
     #[test]

@@ -3,6 +3,10 @@
 //! Medians, spreads and ties.
 
 use serde::Serialize;
+use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::statistics::Statistics;
+
+const SIGNIFICANCE: f64 = 0.05;
 
 /// One quantity over the repeats of one case.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -11,6 +15,11 @@ pub struct Summary {
     pub min: f64,
     pub max: f64,
     pub count: usize,
+    #[serde(skip)]
+    pub mean: f64,
+    /// The square of the mean's standard error.
+    #[serde(skip)]
+    pub doubt: f64,
 }
 
 /// How one summary stands to another.
@@ -33,6 +42,8 @@ impl Summary {
             max: *sorted.last()?,
             median: f64::midpoint(sorted[(count - 1) / 2], sorted[count / 2]),
             count,
+            mean: (&sorted).mean(),
+            doubt: (&sorted).variance() / count as f64,
         })
     }
 
@@ -40,16 +51,21 @@ impl Summary {
         self.max - self.min
     }
 
-    /// A difference counts only if the ranges are apart and the medians differ
-    /// by more than either spread.
+    /// By Welch's test, so that more rounds see a smaller difference.
     pub fn against(&self, other: &Self) -> Difference {
-        let overlap = self.min <= other.max && other.min <= self.max;
-        let gap = (self.median - other.median).abs();
         if self.count < 2 || other.count < 2 {
-            Difference::Unknown
-        } else if overlap || gap <= self.spread().max(other.spread()) {
+            return Difference::Unknown;
+        }
+        let doubt = self.doubt + other.doubt;
+        let share = |it: &Self| (it.doubt / doubt).powi(2) / (it.count - 1) as f64;
+        // Samples that do not vary at all have no distribution, and need no margin.
+        let margin = StudentsT::new(0.0, 1.0, (share(self) + share(other)).recip())
+            .map_or(0.0, |t| {
+                t.inverse_cdf(1.0 - SIGNIFICANCE / 2.0) * doubt.sqrt()
+            });
+        if (self.mean - other.mean).abs() <= margin {
             Difference::Tie
-        } else if self.median < other.median {
+        } else if self.mean < other.mean {
             Difference::Lower
         } else {
             Difference::Higher
@@ -86,13 +102,24 @@ mod tests {
     }
 
     #[test]
-    fn overlapping_ranges_tie_however_far_the_medians_are() {
+    fn scattered_samples_tie_however_far_the_medians_are() {
         assert_eq!(compare(&[1.0, 1.0, 5.0], &[4.0, 8.0, 8.0]), Difference::Tie);
     }
 
     #[test]
     fn a_gap_inside_one_spread_ties() {
         assert_eq!(compare(&[1.0, 5.0, 5.0], &[6.0, 6.0, 6.1]), Difference::Tie);
+    }
+
+    #[test]
+    fn more_rounds_see_three_percent_through_the_same_noise() {
+        let (ours, theirs) = ([92.0, 97.0, 102.0], [95.0, 100.0, 105.0]);
+        assert_eq!(compare(&ours, &theirs), Difference::Tie);
+        assert_eq!(
+            compare(&ours.repeat(7), &theirs.repeat(7)),
+            Difference::Lower
+        );
+        assert_eq!(compare(&[3.0, 3.0], &[3.0, 3.0]), Difference::Tie);
     }
 
     #[test]

@@ -72,6 +72,7 @@ fn row(group: &str, variant: &str, scenario: Scenario, settings: Settings) -> Ro
         baseline: false,
         program: false,
         case: Case::new(&scenario.to_string(), settings).on_wall_clock(),
+        once: false,
         trials: Vec::new(),
     }
 }

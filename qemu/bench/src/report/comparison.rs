@@ -10,7 +10,7 @@ use crate::plan::{FLASHVM, IN_MEMORY, ZRAM};
 use crate::present::{self, NOTHING, baseline_of};
 use crate::results::{Results, Row};
 use crate::section::Block;
-use crate::stats::{Difference, geometric_mean};
+use crate::stats::{Difference, Summary, geometric_mean};
 use crate::table::Table;
 use crate::verdict::{SPEED, Verdict, describe_gain};
 
@@ -224,32 +224,43 @@ fn losses(groups: &[Group]) -> String {
     ];
     let lists: Vec<String> = lists.into_iter().filter_map(list).collect();
     if lists.is_empty() {
-        return "FlashVM loses nowhere by more than 3% and more than the spread.".to_owned();
+        return "FlashVM loses nowhere by more than 3% and not in a tie.".to_owned();
     }
     format!(
-        "**Where FlashVM loses**, by more than 3% and more than the spread. {}",
+        "**Where FlashVM loses**, by more than 3% and not in a tie. {}",
         lists.join(" ")
     )
 }
 
-/// How far repeats of the baseline and of FlashVM lie from their medians.
+/// How well the rounds of the baseline and of FlashVM agree.
 fn spread(results: &Results) -> String {
     let groups = Group::all(results);
     let rows = groups.iter().flat_map(|it| [it.baseline, it.flashvm]);
-    let mut spreads: Vec<(f64, String)> = rows
-        .filter_map(|row| {
-            let time = row.summary(&TIME).filter(|it| it.count > 1)?;
-            Some((100.0 * time.spread() / time.median, row.label()))
-        })
-        .collect();
-    spreads.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let Some((widest, label)) = spreads.last() else {
+    let spans = rows.filter_map(|row| {
+        let time = row.summary(&TIME).filter(|it| it.count > 1)?;
+        Some((time.spread() / time.median, row))
+    });
+    let spans: Vec<(f64, &Row)> = spans.collect();
+    let Some(usual) = Summary::of(spans.iter().map(|&(span, _)| span)) else {
         return String::new();
     };
+    let wide = spans.iter().filter(|&&(span, _)| 1.0 + span > NOTICEABLE);
+    let wide =
+        wide.map(|(span, row)| format!("{} {} {:.0}%", row.group, row.variant, 100.0 * span));
+    let wide = Vec::from_iter(wide).join(", ");
+
+    let mean_of_round = |round: usize| {
+        let time = |row: &Row| Some(row.trials.get(round)?.measurement()?.time_s);
+        let programs = groups.iter().filter(|group| group.flashvm.program);
+        let gains = programs.filter_map(|it| Some(time(it.baseline)? / time(it.flashvm)?));
+        geometric_mean(&Vec::from_iter(gains)).map(|mean| format!("{mean:.2}×"))
+    };
     format!(
-        "The {} repeats of those two span {:.1}% in the median case, and {widest:.1}% at most ({label}).",
-        results.rounds(),
-        spreads[spreads.len() / 2].0
+        "The mean speed-up of each round alone is {}. From fastest to slowest, the rounds of \
+         one case span {:.1}% in the median, and more than 3% in {}.",
+        Vec::from_iter((0..results.rounds()).filter_map(mean_of_round)).join(", "),
+        100.0 * usual.median,
+        if wide.is_empty() { "none" } else { &wide }
     )
 }
 
