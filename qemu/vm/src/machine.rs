@@ -30,7 +30,7 @@ const MODELLED_IO_TIMEOUT: Duration = Duration::from_secs(600);
 
 const PLUGIN: &str = "libflashvm_plugin.so";
 
-const CMDLINE: [&str; 10] = [
+const CMDLINE: [&str; 11] = [
     "console=ttyS0",
     // Unlike tmpfs, ramfs cannot swap the agent out.
     "rootfstype=ramfs",
@@ -45,6 +45,9 @@ const CMDLINE: [&str; 10] = [
     "no_timer_check",
     "tsc=reliable",
     "printk.time=1",
+    // Otherwise per-CPU memory grows by chunks of 2 MiB. Accounting for one takes 4 MiB, at
+    // any moment, out of what `Guest::leave_memory` has left.
+    "percpu_alloc=page",
 ];
 
 /// A machine to boot. By default it has 256 MiB, one CPU and no disk.
@@ -308,13 +311,13 @@ impl Machine {
         // Unlike SeaBIOS, qboot does not probe the disks.
         option("-bios", "qboot.rom");
         option("-accel", &accel.to_string());
-        // With these features programs copy by `rep movsb`, of which each byte would count.
-        let without = if self.counts_instructions {
-            ",-erms,-fsrm"
-        } else {
-            ""
+        // `erms` and `fsrm` make programs copy by `rep movsb`, which TCG runs, and counts, a byte
+        // at a time. `la57` adds a level to each of its walks of the page tables.
+        let cpu = match accel {
+            Accel::Kvm => "max",
+            Accel::Tcg => "max,-erms,-fsrm,-la57",
         };
-        option("-cpu", &format!("max{without}"));
+        option("-cpu", cpu);
         option("-smp", &self.all_cpus().to_string());
         option("-m", &format!("{}M", self.all_memory_mib()));
         let mut cmdline = self.cmdline.join(" ");
