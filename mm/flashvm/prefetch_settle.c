@@ -15,6 +15,7 @@
 
 #include "../internal.h"
 #include "cache_walk.h"
+#include "kept.h"
 #include "prefetch.h"
 
 /* A steady stream is through with its pages long before this. */
@@ -125,6 +126,7 @@ static bool note_use(struct folio *folio, struct vm_area_struct *vma, unsigned l
 /* @folio is locked, and was mapped ahead. Returns false if its mappings cannot be seen now. */
 static bool settle_folio(struct folio *folio)
 {
+	struct flashvm_device *dev = flashvm_device(swp_type(folio->swap));
 	/* The kernel's own accesses mark the folio. */
 	struct use use = { .used = folio_test_referenced(folio) || folio_test_dirty(folio) };
 	struct rmap_walk_control rwc = {
@@ -138,7 +140,8 @@ static bool settle_folio(struct folio *folio)
 	if (rwc.contended)
 		return false;
 
-	if (!use.used && !use.written) {
+	/* Reclaim may have cleared the marks of use, and a failed device cannot give it back. */
+	if (!use.used && !use.written && (!dev || flashvm_trusts_copies(dev))) {
 		folio_clear_readahead(folio);
 		try_to_unmap(folio, TTU_KEEP_YOUNG);
 	}

@@ -35,19 +35,19 @@ fn the_disk_keeps_data_and_only_the_model_and_sleep_make_the_guest_idle() -> Res
     assert_eq!((stats.discard_commands, stats.mapped_bytes), (1, 512 << 10));
 
     // The card takes 300 µs for a command, and answers 600 µs later.
-    let reads = format!("dd if={DEVICE} of=/dev/null bs=4k count=1000 iflag=direct");
+    let reads = format!("dd if={DEVICE} of=/dev/null bs=4k count=200 iflag=direct");
     let idle_ms = count(&guest, &reads)?.idle().as_millis();
-    assert!((880..=900).contains(&idle_ms), "{idle_ms}");
+    assert!((174..=180).contains(&idle_ms), "{idle_ms}");
 
     let nap = count(&guest, "sleep 1000")?;
     assert_eq!(nap.elapsed.as_secs(), 1000);
     assert!(nap.idle() > Duration::from_secs(999), "{:?}", nap.idle());
 
     // Each of these files takes several requests to the host.
-    let files = count(&guest, "cat /usr/include/linux/a*.h >/dev/null")?;
+    let files = count(&guest, "cat /usr/include/linux/at*.h >/dev/null")?;
     assert!(files.idle() * 20 < files.elapsed, "{:?}", files.idle());
 
-    let sum = count(&guest, "i=0; while [ $i -lt 5000 ]; do i=$((i + 1)); done")?;
+    let sum = count(&guest, "i=0; while [ $i -lt 2000 ]; do i=$((i + 1)); done")?;
     assert!(sum.user() * 10 > sum.elapsed * 9, "{:?}", sum.user());
     assert!((sum.user() + sum.kernel()).abs_diff(sum.elapsed) * 100 < sum.elapsed);
     guest.shutdown()

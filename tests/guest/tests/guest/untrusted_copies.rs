@@ -9,8 +9,8 @@ use flashvm_ssd::{Command, Fault};
 use flashvm_vm::{Bus, Guest, Signal, Swap};
 
 use crate::support::{
-    Action, Cgroup, Kind, MIB, Pages, each_case, flash, machine, on_and_off, on_both_sides, ssd,
-    unplug,
+    Action, Cgroup, Kind, MIB, Pages, each_case, flash, let_mapped_pages_settle, machine,
+    on_and_off, on_both_sides, ssd, unplug,
 };
 
 const DISK_MIB: u64 = 8;
@@ -52,6 +52,8 @@ fn all_stay_through_reclaim(guest: &Guest, programs: Vec<Pages>) -> Result<()> {
 enum Then {
     FailsWrites,
     Recovers,
+    /// It serves the pages once more, and then fails writes. Their use leaves no trace.
+    ReadsOnceMore,
 }
 
 fn after_a_failed_read(guest: &Guest, then: Then) -> Result<()> {
@@ -68,6 +70,17 @@ fn after_a_failed_read(guest: &Guest, then: Then) -> Result<()> {
         Then::FailsWrites => {
             let faults = [Command::Read, Command::Write].map(Fault::fail);
             ssd(guest).set_faults(faults.into());
+            all_stay_through_reclaim(guest, programs)
+        }
+        Then::ReadsOnceMore => {
+            ssd(guest).set_faults(Vec::new());
+            programs.iter().try_for_each(Pages::reclaim)?;
+            for pages in &programs {
+                pages.apply(Action::Check, pages.all())?;
+                pages.forget_accesses()?;
+            }
+            ssd(guest).set_faults(vec![Fault::fail(Command::Write)]);
+            let_mapped_pages_settle(guest)?;
             all_stay_through_reclaim(guest, programs)
         }
         Then::Recovers => {
@@ -88,14 +101,17 @@ fn after_a_failed_read(guest: &Guest, then: Then) -> Result<()> {
 fn a_failed_read_ends_the_trust() -> Result<()> {
     let machine = machine()?.cmdline("nvme_core.max_retries=0");
     let guest = machine.disk(flash(Bus::Nvme, DISK_MIB)?).boot()?;
-    each_case([Then::Recovers, Then::FailsWrites], |then| {
-        let both = on_both_sides(&guest, 1, |_| {
-            let outcome = after_a_failed_read(&guest, then);
-            ssd(&guest).set_faults(Vec::new());
-            outcome
-        });
-        both.map(drop)
-    })?;
+    each_case(
+        [Then::Recovers, Then::FailsWrites, Then::ReadsOnceMore],
+        |then| {
+            let both = on_both_sides(&guest, 1, |_| {
+                let outcome = after_a_failed_read(&guest, then);
+                ssd(&guest).set_faults(Vec::new());
+                outcome
+            });
+            both.map(drop)
+        },
+    )?;
     guest.shutdown()
 }
 

@@ -103,6 +103,12 @@ impl<'guest> Pages<'guest> {
         self.guest.write(path, "1")
     }
 
+    /// Clears the marks of use from its pages, as reclaim does when it deactivates them.
+    pub fn forget_accesses(&self) -> Result<()> {
+        let path = format!("/proc/{}/clear_refs", self.process.pid());
+        self.guest.write(path, "1")
+    }
+
     /// Frees `pages` in runs of `run`, and leaves as many in use after each run.
     pub fn punch_holes(&self, pages: Range<usize>, run: usize) -> Result<()> {
         self.apply(
