@@ -146,7 +146,7 @@ fn budget() -> Result<Vec<Row>> {
             ..Settings::flashvm().with("vm.swappiness", 100)
         };
         let variant = budget_mib.map_or("no budget".into(), |mib| format!("{mib} MiB a day"));
-        // On the instruction clock the file would cost nothing, and idle days would earn budget.
+        // On the instruction clock the file would cost nothing, and idling would earn budget.
         let case = filling(&subject, &sizing, 25, settings).on_wall_clock();
         Row::new(&subject, variant, case).baseline(budget_mib.is_none())
     };

@@ -13,7 +13,7 @@ use flashvm_workloads::quote;
 pub const PROGRAMS: [&str; 3] = ["sh", "sleep", "timeout"];
 
 /// Longer than any work that the kernel puts off.
-const SETTLE: Duration = Duration::from_secs(30);
+const SETTLE: Duration = Duration::from_secs(10);
 
 pub fn sleep(guest: &Guest, time: Duration) -> Result<()> {
     guest.sh(format!("sleep {}", time.as_secs())).map(drop)
