@@ -98,6 +98,15 @@ pub(crate) struct Place {
 }
 
 impl Place {
+    /// QEMU adds neither an ATA disk nor an NVMe namespace to a running machine.
+    pub fn can_come_late(self) -> bool {
+        match self.bus {
+            Bus::Nvme => self.unit == 0,
+            Bus::Sata => false,
+            Bus::Scsi | Bus::Virtio => true,
+        }
+    }
+
     pub fn serial(self) -> String {
         format!("flashvm-{}-{:02}", self.bus, self.unit)
     }
@@ -106,7 +115,9 @@ impl Place {
 /// A disk that is ready for QEMU.
 pub(crate) struct Attached {
     pub place: Place,
+    /// Those for its drive.
     pub qemu_args: Vec<OsString>,
+    pub devices: Vec<String>,
     pub ssd: Option<Ssd>,
     _blank_image: Option<Scratch>,
 }
@@ -194,12 +205,10 @@ impl Disk {
                 format!("drive.{id}.throttling.{limit}").into(),
             ]);
         }
-        for device in devices {
-            qemu_args.extend(["-device".into(), device.into()]);
-        }
         Ok(Attached {
             place,
             qemu_args,
+            devices,
             ssd,
             _blank_image: blank_image,
         })
@@ -222,10 +231,13 @@ impl Disk {
                     "an NVMe disk cannot rotate; use SATA or SCSI"
                 );
                 // QEMU's trace names the namespace but not the controller.
-                vec![
-                    format!("nvme,id=nvme{unit},serial={id}"),
-                    format!("nvme-ns,bus=nvme{unit},nsid={},{drive}", unit + 1),
-                ]
+                match unit {
+                    0 => vec![format!("nvme,{common}")],
+                    _ => vec![
+                        format!("nvme,id=nvme{unit},serial={id}"),
+                        format!("nvme-ns,bus=nvme{unit},nsid={},{drive}", unit + 1),
+                    ],
+                }
             }
             Bus::Sata => {
                 ensure!(

@@ -23,9 +23,6 @@ use crate::{Accel, Transfer, console, trace};
 /// How long the agent may take over one request, on a busy host.
 pub(crate) const CALL_LIMIT: Duration = Duration::from_secs(180);
 
-/// How long a guest may take to print all of its stacks.
-const HALT_LIMIT: Duration = Duration::from_secs(60);
-
 /// A running guest, which any thread may use.
 ///
 /// Dropping it kills QEMU. Only [`Guest::shutdown`] checks the kernel's log.
@@ -199,7 +196,7 @@ impl Guest {
     /// stack of each task and CPU, and the state of memory.
     pub fn halt(&self) -> String {
         let before = self.console().len();
-        let _may_have_stopped = self.qemu.stop_with_nmi(HALT_LIMIT);
+        let _may_have_stopped = self.qemu.stop_with_nmi();
         self.console().get(before..).unwrap_or_default().to_owned()
     }
 

@@ -40,9 +40,11 @@ mod initramfs;
 mod injection;
 mod machine;
 mod memory;
+mod monitor;
 mod own_root;
 mod process;
 mod qemu;
+mod saved_boot;
 mod swap;
 mod trace;
 

@@ -20,6 +20,7 @@ use crate::channel::Channel;
 use crate::disk::Attached;
 use crate::guest::CALL_LIMIT;
 use crate::qemu::{self, Qemu, Scratch};
+use crate::saved_boot::{self, SavedBoot};
 use crate::{Accel, Bus, Disk, Errno, Guest, debug, errno, host, initramfs, trace};
 
 /// Long enough for built-in KUnit suites on a busy host.
@@ -64,6 +65,7 @@ pub struct Machine {
     events: Vec<String>,
     trace_transfers: bool,
     accel: Option<Accel>,
+    shares_boot: bool,
     counts_instructions: bool,
     clocked_disk: Option<flashvm_clock::Disk>,
     shared: Option<PathBuf>,
@@ -91,6 +93,7 @@ impl Machine {
             events: Vec::new(),
             trace_transfers: false,
             accel: None,
+            shares_boot: false,
             counts_instructions: false,
             clocked_disk: None,
             shared: None,
@@ -145,6 +148,13 @@ impl Machine {
     /// Overrides [`Accel::detect`].
     pub fn accel(mut self, accel: Accel) -> Self {
         self.accel = Some(accel);
+        self
+    }
+
+    /// Lets it start from the saved boot of an earlier machine of this process, if that had the
+    /// same kernel, command line, CPUs and memory. Both may then draw the same boot ID.
+    pub fn share_boot(mut self, shares: bool) -> Self {
+        self.shares_boot = shares;
         self
     }
 
@@ -275,8 +285,19 @@ impl Machine {
             command.args(clock.qemu_args(&host::sibling_binary(PLUGIN)?)?);
         }
 
+        let controllers: BTreeSet<_> = self.buses().filter_map(Bus::controller).collect();
+        let mut devices = Vec::from_iter(controllers.into_iter().map(String::from));
+        devices.extend(disks.iter().flat_map(|disk| disk.devices.clone()));
+        let kind = self.kind_of_boot(accel, &disks);
+        let saved = kind.as_deref().and_then(SavedBoot::find);
+        match kind {
+            Some(_) => command.args(["-device", saved_boot::BRIDGE]),
+            None => command.args(devices.iter().flat_map(|device| ["-device", device])),
+        };
+        command.args(saved.iter().flat_map(|saved| saved.qemu_args()));
+
         let guest = Guest {
-            qemu: Qemu::start(command)?,
+            qemu: Qemu::start(command, saved.as_ref().map_or("", |saved| &saved.console))?,
             trace_log,
             events,
             channel: Channel::new(socket, CALL_LIMIT)?,
@@ -291,13 +312,31 @@ impl Machine {
             memory_mib: self.all_memory_mib(),
             zswap_pool_percent: OnceLock::new(),
         };
-        (guest.channel.wait(limit, |inbox| inbox.ready.then_some(())))
-            .map_err(|silence| guest.explain(silence))
-            .context("the guest did not boot")?;
+        match saved {
+            Some(_) => guest.ping(),
+            None => (guest.channel.wait(limit, |inbox| inbox.ready.then_some(())))
+                .map_err(|silence| guest.explain(silence)),
+        }
+        .context("the guest did not boot")?;
+        if let Some(kind) = kind {
+            if saved.is_none() {
+                SavedBoot::save(kind, &guest)?;
+            }
+            saved_boot::plug(&guest, &devices)?;
+        }
         // QEMU only warns of this, and a count of no events could pass a test.
         let messages = guest.qemu.stderr.text();
         ensure!(!messages.contains("trace event"), "{}", messages.trim_end());
         Ok(guest)
+    }
+
+    /// All that its boot depends on, if that may be shared. Under KVM a boot is short anyway.
+    fn kind_of_boot(&self, accel: Accel, disks: &[Attached]) -> Option<String> {
+        let possible = accel == Accel::Tcg
+            && !self.counts_instructions
+            && disks.iter().all(|disk| disk.place.can_come_late());
+        let size = (self.all_cpus(), self.all_memory_mib(), self.finds_leaks);
+        (self.shares_boot && possible).then(|| format!("{:?}", (&self.kernel, &self.cmdline, size)))
     }
 
     fn qemu_command(&self, accel: Accel, shared: &Path) -> Result<Command> {
@@ -344,10 +383,6 @@ impl Machine {
             );
         }
 
-        let controllers: BTreeSet<_> = self.buses().filter_map(Bus::controller).collect();
-        for controller in controllers {
-            option("-device", controller);
-        }
         command.arg("-kernel").arg(&self.kernel);
         Ok(command)
     }

@@ -17,6 +17,11 @@ use anyhow::{Context, Result};
 use nix::sys::prctl::set_pdeathsig;
 use nix::sys::signal::Signal;
 
+use crate::monitor::Monitor;
+
+/// Long enough for a guest to print all of its stacks.
+const MONITOR_LIMIT: Duration = Duration::from_secs(60);
+
 pub const PROGRAM: &str = "qemu-system-x86_64";
 
 /// A file without a name, so that not even a crash leaves it behind.
@@ -45,18 +50,25 @@ pub struct Qemu {
     child: Child,
     pub console: Scratch,
     pub stderr: Scratch,
-    monitor: UnixStream,
+    pub monitor: Monitor,
     _parent_thread: Sender<()>,
 }
 
 impl Qemu {
-    /// Adds a console and a monitor to `command`, and starts it.
-    pub fn start(mut command: Command) -> Result<Self> {
+    /// Adds a monitor and a console to `command`, and starts it. The console begins with `log`.
+    pub fn start(mut command: Command, log: &str) -> Result<Self> {
         let (console, stderr) = (Scratch::new()?, Scratch::new()?);
-        command.arg("-serial");
-        command.arg(format!("file:{}", console.path().display()));
+        (&console.0).write_all(log.as_bytes())?;
+        let file = format!("file,id=log,append=on,path={}", console.path().display());
+        command.args(["-chardev", &file, "-serial", "chardev:log"]);
         let (monitor, qemu_monitor) = UnixStream::pair()?;
-        command.args(["-chardev", "socket,id=monitor,fd=1", "-mon", "monitor"]);
+        let monitor = Monitor::new(monitor, MONITOR_LIMIT)?;
+        command.args([
+            "-chardev",
+            "socket,id=monitor,fd=1",
+            "-mon",
+            "monitor,mode=control",
+        ]);
         command.stdout(OwnedFd::from(qemu_monitor));
         command.stderr(stderr.0.try_clone()?);
         die_with_parent_thread(&mut command);
@@ -81,11 +93,9 @@ impl Qemu {
     }
 
     /// Sends the guest a non-maskable interrupt, and waits for QEMU to end.
-    pub fn stop_with_nmi(&self, limit: Duration) -> io::Result<()> {
-        let mut monitor = &self.monitor;
-        monitor.set_read_timeout(Some(limit))?;
-        monitor.write_all(b"nmi\n")?;
-        io::copy(&mut monitor, &mut io::sink()).map(drop)
+    pub fn stop_with_nmi(&self) -> Result<()> {
+        self.monitor.order("nmi")?;
+        Ok(self.monitor.wait_for_exit()?)
     }
 }
 

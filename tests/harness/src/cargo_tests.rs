@@ -19,7 +19,8 @@ use crate::tally::Tally;
 
 const GUEST_PACKAGE: &str = "tests/guest";
 
-const MAX_GUESTS: usize = 2;
+/// For the suites whose guests are large, or have several busy CPUs.
+const FEW_GUESTS: usize = 2;
 
 pub fn cargo(args: &[&str]) -> Command {
     let mut cargo = Command::new("cargo");
@@ -39,7 +40,8 @@ pub fn host() -> Result<Tally> {
 }
 
 pub fn guest() -> Result<Tally> {
-    in_guests("guest", &guest_kernel()?, &[])
+    // One more than there are cores, since a guest often waits.
+    at_a_time(jobs() + 1, "guest", &guest_kernel()?, &[])
 }
 
 /// The tests that need the debug kernel are ignored on any other.
@@ -65,6 +67,10 @@ pub fn packages() -> Result<Tally> {
 }
 
 fn in_guests(name: &str, kernel: &Path, options: &[&str]) -> Result<Tally> {
+    at_a_time(jobs().min(FEW_GUESTS), name, kernel, options)
+}
+
+fn at_a_time(guests: usize, name: &str, kernel: &Path, options: &[&str]) -> Result<Tally> {
     let suites = build()?;
     let mut wanted = suites.iter().filter(|suite| suite.boots_guests());
     let suite = wanted.find(|suite| suite.target.name == name);
@@ -74,7 +80,7 @@ fn in_guests(name: &str, kernel: &Path, options: &[&str]) -> Result<Tally> {
             .with_context(|| format!("{GUEST_PACKAGE} has no test called {name}"))?
             .command()
             .env("FLASHVM_KERNEL", kernel)
-            .arg(format!("--test-threads={}", jobs().min(MAX_GUESTS)))
+            .arg(format!("--test-threads={guests}"))
             .args(options),
     )
 }

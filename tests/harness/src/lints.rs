@@ -2,7 +2,7 @@
 
 //! The formatters and linters that need no kernel build.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::Command;
@@ -14,6 +14,7 @@ use walkdir::WalkDir;
 use crate::cargo_tests::cargo;
 use crate::tally::Tally;
 
+const CHECKPATCH: &str = "scripts/checkpatch.pl";
 const KERNEL_CRATE: &str = "mm/flashvm/flashvm.rs";
 
 pub fn rustfmt() -> Result<Tally> {
@@ -80,13 +81,18 @@ pub fn checkpatch() -> Result<Tally> {
     let series = write_series(&cache_dir()?.join("series"))?;
     let tree = Tree::cached()?;
 
+    // A patch that has passed is kept, and is checked again only once it or the checker changes.
+    let passed = cache_dir()?.join("series-checked");
+    fs::create_dir_all(&passed)?;
+    let checker = fs::read(tree.path().join(CHECKPATCH))?;
+
     let mut tally = Tally::default();
     for entry in WalkDir::new(series).sort_by_file_name() {
         let entry = entry?;
         if entry.path().extension() != Some("patch".as_ref()) {
             continue;
         }
-        let mut checkpatch = Command::new("scripts/checkpatch.pl");
+        let mut checkpatch = Command::new(CHECKPATCH);
         checkpatch
             .current_dir(tree.path())
             // Another Python on PATH would not see Debian's modules.
@@ -95,7 +101,18 @@ pub fn checkpatch() -> Result<Tally> {
             // This asks of each new file whether MAINTAINERS has it. One patch adds them all.
             .arg("--ignore=FILE_PATH_CHANGES")
             .arg(entry.path());
-        tally = tally + Tally::of_command(entry.file_name().display(), &mut checkpatch)?;
+        let (name, call) = (entry.file_name(), format!("{checkpatch:?}"));
+        let inputs = [call.as_bytes(), &checker, &fs::read(entry.path())?].concat();
+        let outcome = if fs::read(passed.join(name)).is_ok_and(|earlier| earlier == inputs) {
+            println!("{} ... ok, as before", name.display());
+            Tally::one(true)
+        } else {
+            Tally::of_command(name.display(), &mut checkpatch)?
+        };
+        if outcome.failed == 0 {
+            fs::write(passed.join(name), inputs)?;
+        }
+        tally = tally + outcome;
     }
     Ok(tally)
 }

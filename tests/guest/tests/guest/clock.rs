@@ -41,7 +41,11 @@ fn the_disk_keeps_data_and_only_the_model_and_sleep_make_the_guest_idle() -> Res
 
     let nap = count(&guest, "sleep 20")?;
     assert_eq!(nap.elapsed.as_secs(), 20);
-    assert!(nap.idle() > Duration::from_millis(19_900), "{:?}", nap.idle());
+    assert!(
+        nap.idle() > Duration::from_millis(19_900),
+        "{:?}",
+        nap.idle()
+    );
 
     // Each of these files takes several requests to the host.
     let files = count(&guest, "cat /usr/include/linux/at*.h >/dev/null")?;

@@ -21,7 +21,12 @@ const SETTINGS: &str = "/etc/flashvm.json";
 const BUDGET: u64 = 16 << 20;
 
 fn boot_on(image: &Path) -> Result<Guest> {
-    boot(machine()?.disk(Disk::image(Bus::Nvme, image)))
+    // The command tells boots apart by their IDs.
+    boot(
+        machine()?
+            .share_boot(false)
+            .disk(Disk::image(Bus::Nvme, image)),
+    )
 }
 
 fn watch(guest: &Guest) -> Result<Process<'_>> {

@@ -55,7 +55,8 @@ impl Lru {
 
 /// A small machine, since memory takes time to boot and to lock away.
 pub fn machine() -> Result<Machine> {
-    Ok(Machine::new(flashvm_kbuild::guest_kernel()?).memory_mib(128))
+    let machine = Machine::new(flashvm_kbuild::guest_kernel()?);
+    Ok(machine.memory_mib(128).share_boot(true))
 }
 
 /// A guest with one CPU that swaps to a traced NVMe disk.
