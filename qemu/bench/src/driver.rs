@@ -64,9 +64,10 @@ impl Driver {
             }),
             repeats: args.repeats.unwrap_or(usual_repeats),
             rig,
-            jobs: args
-                .jobs
-                .map_or_else(flashvm_kbuild::jobs, NonZeroUsize::get),
+            jobs: match (rig.clock, args.jobs) {
+                (Clock::Wall, _) => 1,
+                (_, jobs) => jobs.map_or_else(flashvm_kbuild::jobs, NonZeroUsize::get),
+            },
             parameters: json!({}),
             notes: Vec::from_iter(args.note.clone()),
             output,

@@ -31,6 +31,7 @@ pub struct Session<'a> {
     journal: Mutex<Journal>,
     /// Whoever wants a trial holds its lock, so a second one waits and finds it in the journal.
     turns: Mutex<HashMap<String, Arc<Mutex<()>>>>,
+    door: Mutex<()>,
     host: RwLock<()>,
     progress: Progress,
 }
@@ -50,6 +51,7 @@ impl<'a> Session<'a> {
             progress: Progress::new(earlier),
             journal: Mutex::new(journal),
             turns: Mutex::default(),
+            door: Mutex::default(),
             host: RwLock::default(),
         }
     }
@@ -95,8 +97,11 @@ impl<'a> Session<'a> {
         }
 
         let quiet = self.lab.needs_quiet(case);
+        // One that waits for quiet is not overtaken.
+        let door = lock(&self.door);
         let _alone = quiet.then(|| self.host.write());
         let _together = (!quiet).then(|| self.host.read());
+        drop(door);
         let running = self.progress.begin(label);
         let began = Instant::now();
         let trial = self.lab.run(case, cut_off);
