@@ -2,6 +2,7 @@
 
 //! The formatters and linters that need no kernel build.
 
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::path::Path;
@@ -15,6 +16,7 @@ use crate::cargo_tests::cargo;
 use crate::tally::Tally;
 
 const CHECKPATCH: &str = "scripts/checkpatch.pl";
+const CLOCK_DRIVER: &str = "qemu/clock/driver";
 const KERNEL_CRATE: &str = "mm/flashvm/flashvm.rs";
 
 pub fn rustfmt() -> Result<Tally> {
@@ -74,30 +76,34 @@ pub fn luacheck() -> Result<Tally> {
     Tally::of_command("qemu", &mut luacheck)
 }
 
-/// Checks the series that `scripts/package` makes, which has every hook and every new file.
+/// Checks the series that `scripts/package` makes, which has every hook and every new file,
+/// and the one driver that is not in it.
 pub fn checkpatch() -> Result<Tally> {
     // Without the Python modules, checkpatch accepts any SPDX line.
     packages::ensure(&["perl", "python3-git", "python3-ply"])?;
     let series = write_series(&cache_dir()?.join("series"))?;
     let tree = Tree::cached()?;
 
-    // A patch that has passed is kept, and is checked again only once it or the checker changes.
+    // What has passed is kept, and is checked again only once it or the checker changes.
     let passed = cache_dir()?.join("series-checked");
     fs::create_dir_all(&passed)?;
     let checker = fs::read(tree.path().join(CHECKPATCH))?;
 
     let mut tally = Tally::default();
-    for entry in WalkDir::new(series).sort_by_file_name() {
+    let folders = [series, repo_root().join(CLOCK_DRIVER)];
+    for entry in (folders.iter()).flat_map(|dir| WalkDir::new(dir).sort_by_file_name()) {
         let entry = entry?;
-        if entry.path().extension() != Some("patch".as_ref()) {
-            continue;
-        }
+        let kind = match entry.path().extension().and_then(OsStr::to_str) {
+            Some("patch") => "--patch",
+            Some("c" | "h") => "--file",
+            _ => continue,
+        };
         let mut checkpatch = Command::new(CHECKPATCH);
         checkpatch
             .current_dir(tree.path())
             // Another Python on PATH would not see Debian's modules.
             .env("PATH", "/usr/bin:/bin")
-            .args(["--strict", "--no-signoff", "--quiet", "--show-types"])
+            .args(["--strict", "--no-signoff", "--quiet", "--show-types", kind])
             // This asks of each new file whether MAINTAINERS has it. One patch adds them all.
             .arg("--ignore=FILE_PATH_CHANGES")
             .arg(entry.path());

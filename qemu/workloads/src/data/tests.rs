@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::log::Log;
-use super::{Records, archive, photo};
+use super::{Records, archive, history, photo};
 use crate::digest::Digest;
 
 const SAMPLE_BYTES: usize = 1 << 20;
@@ -42,6 +42,8 @@ fn the_data_is_frozen() {
     let mut data = texts().map(|(_, text)| text).concat();
     data.extend(photo::ppm(200, 150));
     assert_eq!(Digest::of(&data).to_string(), "2e87522e1176386d");
+    let history = history::history(SAMPLE_BYTES, 2);
+    assert_eq!(Digest::of(&history).to_string(), "0a1acff516033681");
 }
 
 #[test]
