@@ -25,8 +25,6 @@ const QUOTED: [&str; 2] = ["Figures", "Limits"];
 struct Layout {
     subject: String,
     introduction: String,
-    /// Ends of the paths that are not sent.
-    left_out: Vec<String>,
     /// For a part of a hook patch's name, the starts of the paths that go with it.
     with_hooks: BTreeMap<String, Vec<String>>,
     /// Patches that only add files. They come before the last hook patch, which builds it all.
@@ -119,11 +117,10 @@ fn is_ours(file: &Path) -> Result<bool> {
 
 fn commit_all(git: &Git, checkout: &Checkout, layout: &Layout) -> Result<String> {
     let new_files = checkout.new_files()?;
-    let mut all: Vec<_> = new_files
+    let all: Vec<_> = new_files
         .keys()
         .map(|path| path.display().to_string())
         .collect();
-    all.retain(|path| !layout.left_out.iter().any(|end| path.ends_with(end)));
     let add = |commit: &str, list: &[String]| {
         let paths = layout.files(list, &all)?.into_iter();
         git.tree_with(
