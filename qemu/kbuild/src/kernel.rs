@@ -96,6 +96,14 @@ const ARM64: Arch = Arch {
     image: "Image",
 };
 
+/// So that the same source gives the same image, by whose digest a benchmark resumes.
+const FIXED_BANNER: [(&str, &str); 4] = [
+    ("KBUILD_BUILD_TIMESTAMP", "1970-01-01 00:00:00 UTC"),
+    ("KBUILD_BUILD_USER", "flashvm"),
+    ("KBUILD_BUILD_HOST", "flashvm"),
+    ("KBUILD_BUILD_VERSION", "1"),
+];
+
 /// The image that `FLASHVM_KERNEL` names, or else the FlashVM kernel, built if need be.
 pub fn guest_kernel() -> Result<PathBuf> {
     if let Some(image) = env_path("FLASHVM_KERNEL") {
@@ -140,7 +148,7 @@ pub(crate) struct Build {
     /// What `config` is merged over. The default is `tinyconfig`.
     base: Option<Config>,
     config: Config,
-    has_clock_driver: bool,
+    is_for_guests: bool,
     objects: PathBuf,
     toolchain: Toolchain,
 }
@@ -153,7 +161,7 @@ impl Build {
             tree,
             base: None,
             config,
-            has_clock_driver: false,
+            is_for_guests: false,
             objects: objects_dir(name)?,
             toolchain: Toolchain::ensure()?,
         })
@@ -161,7 +169,7 @@ impl Build {
 
     fn for_guests(name: &'static str, config: Config) -> Result<Self> {
         Ok(Self {
-            has_clock_driver: true,
+            is_for_guests: true,
             ..Self::new(name, X86_64, Tree::cached()?, config)?
         })
     }
@@ -246,9 +254,10 @@ impl Build {
     fn make(&self, target: &str) -> Command {
         let mut make = self.toolchain.make(self.tree.path(), &self.objects);
         make.arg(format!("ARCH={}", self.arch.name)).arg(target);
-        if self.has_clock_driver {
+        if self.is_for_guests {
             // The top Kbuild builds these folders in, and x86 names none of its own.
             make.arg(format!("drivers-m={CLOCK_DRIVER}/"));
+            make.envs(FIXED_BANNER);
         }
         make
     }
