@@ -5,11 +5,48 @@
 
 #include <linux/blkdev.h>
 #include <linux/cleanup.h>
+#include <linux/pagemap.h>
 #include <linux/slab.h>
 #include <linux/workqueue.h>
 
+#include "cache_walk.h"
 #include "cluster.h"
 #include "kept.h"
+
+/*
+ * A page that was mapped ahead is unmapped again if it seems unused, which it may only seem.
+ * It is anonymous, unlike one that has merely been read.
+ */
+static bool dirty_if_unmapped(struct folio *folio, struct flashvm_walk *walk)
+{
+	if (folio_test_anon(folio)) {
+		folio_lock(folio);
+		if (folio_test_swapcache(folio) && !folio_mapped(folio) &&
+		    !folio_test_writeback(folio))
+			folio_set_dirty(folio);
+		folio_unlock(folio);
+	}
+	return true;
+}
+
+static void rescue_unmapped(struct work_struct *work)
+{
+	for (int type = 0; type < MAX_SWAPFILES; type++) {
+		struct flashvm_walk walk = { FLASHVM_HINT_UNMAPPED, dirty_if_unmapped, ULONG_MAX };
+		struct flashvm_device *dev;
+		bool failed;
+
+		rcu_read_lock();
+		dev = flashvm_device(type);
+		failed = dev && READ_ONCE(dev->failed);
+		rcu_read_unlock();
+
+		if (failed)
+			flashvm_walk_device(type, &walk);
+	}
+}
+
+static DECLARE_WORK(rescue, rescue_unmapped);
 
 static void distrust(struct flashvm_device *dev)
 {
@@ -17,8 +54,10 @@ static void distrust(struct flashvm_device *dev)
 		return;
 
 	WRITE_ONCE(dev->failed, true);
-	if (READ_ONCE(dev->managed))
+	if (READ_ONCE(dev->managed)) {
 		pr_warn("%pD has failed a request, so it keeps no copies\n", dev->si->swap_file);
+		queue_work(system_freezable_wq, &rescue);
+	}
 }
 
 /* A read or write of @folio has failed, and still holds off swapoff. This may be an interrupt. */
@@ -43,9 +82,11 @@ static void probe_devices(struct work_struct *work)
 	for (int type = 0; type < MAX_SWAPFILES; type++) {
 		struct swap_info_struct *si = READ_ONCE(swap_info[type]);
 
-		if (!si || !flashvm_kept_slots(type) || !get_swap_device_info(si))
+		if (!si || !get_swap_device_info(si))
 			continue;
-		if (si->bdev && bdev_rw_virt(si->bdev, 0, page, PAGE_SIZE, REQ_OP_READ))
+		/* A page in the swap cache can become a copy without a read. */
+		if (flashvm_managed_device(type) && swap_usage_in_pages(si) && si->bdev &&
+		    bdev_rw_virt(si->bdev, 0, page, PAGE_SIZE, REQ_OP_READ))
 			distrust(flashvm_device(type));
 		put_swap_device(si);
 	}

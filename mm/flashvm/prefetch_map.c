@@ -5,6 +5,7 @@
 #include <linux/userfaultfd_k.h>
 
 #include "../internal.h"
+#include "kept.h"
 #include "prefetch.h"
 
 /* No more pages are mapped in one fault. */
@@ -17,11 +18,14 @@
 static struct folio *get_arrived_folio(softleaf_t entry)
 {
 	struct swap_info_struct *si = softleaf_is_swap(entry) ? get_swap_device(entry) : NULL;
+	struct flashvm_device *dev;
 	struct folio *folio;
 
 	if (!si)
 		return NULL;
-	folio = swap_cache_get_folio(entry);
+	/* After a failure, one that is mapped can no longer be dropped. */
+	dev = flashvm_device(si->type);
+	folio = dev && flashvm_trusts_copies(dev) ? swap_cache_get_folio(entry) : NULL;
 	put_swap_device(si);
 
 	/* One from zswap is dirty, and could not be dropped. */

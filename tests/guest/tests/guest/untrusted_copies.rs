@@ -23,15 +23,40 @@ const WAYS: [(Kind, Action); 3] = [
     (Kind::Shmem, Action::Check),
 ];
 
-/// Programs whose pages are back in memory, and one that fills half of the device, so that
-/// stock has kept no copy.
-fn read_back(guest: &Guest) -> Result<(Vec<Pages<'_>>, Pages<'_>)> {
+/// What came before the failure.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Past {
+    Read,
+    /// The pages were read, and the marks of that use were cleared.
+    Aged,
+    /// The same, and those that were mapped ahead have since been taken for unused.
+    AgedAndSettled,
+    /// The pages were written to swap, but are still in its cache.
+    Cached,
+}
+
+/// Programs whose pages are in memory, and one that fills half of the device, so that
+/// stock keeps no copy.
+fn in_memory(guest: &Guest, past: Past) -> Result<(Vec<Pages<'_>>, Pages<'_>)> {
     let root = Cgroup::root(guest);
     let idle = root.swapped_out(Kind::Anonymous, DISK_MIB as usize * MIB * 5 / 8)?;
-    let programs = WAYS.iter().map(|&(kind, _)| root.swapped_out(kind, PAGES));
-    let programs = programs.collect::<Result<Vec<_>>>()?;
-    for (pages, (_, action)) in programs.iter().zip(WAYS) {
-        pages.apply(action, pages.all())?;
+    let start = |&(kind, _): &(Kind, _)| match past {
+        Past::Cached => Pages::written(guest, kind, PAGES),
+        _ => root.swapped_out(kind, PAGES),
+    };
+    let programs = WAYS.iter().map(start).collect::<Result<Vec<_>>>()?;
+    // The first is read last, so that the failure comes soon after it.
+    for (pages, (_, action)) in programs.iter().zip(WAYS).rev() {
+        match past {
+            Past::Cached => pages.page_out(pages.all())?,
+            _ => pages.apply(action, pages.all())?,
+        }
+        if matches!(past, Past::Aged | Past::AgedAndSettled) {
+            pages.forget_accesses()?;
+        }
+    }
+    if past == Past::AgedAndSettled {
+        let_mapped_pages_settle(guest)?;
     }
     Ok((programs, idle))
 }
@@ -52,16 +77,14 @@ fn all_stay_through_reclaim(guest: &Guest, programs: Vec<Pages>) -> Result<()> {
 enum Then {
     FailsWrites,
     Recovers,
-    /// It serves the pages once more, and then fails writes. Their use leaves no trace.
-    ReadsOnceMore,
 }
 
-fn after_a_failed_read(guest: &Guest, then: Then) -> Result<()> {
-    let (programs, _idle) = read_back(guest)?;
+fn after_a_failed_read(guest: &Guest, past: Past, then: Then) -> Result<()> {
     let victim = Cgroup::new(guest)?;
     let unlucky = victim.map(Kind::Anonymous, 1)?;
     unlucky.apply(Action::Write, [0])?;
     victim.squeeze()?;
+    let (programs, _idle) = in_memory(guest, past)?;
     ssd(guest).set_faults(vec![Fault::fail(Command::Read)]);
     let status = unlucky.exit_after_checking(0)?;
     ensure!(status.signal() == Some(Signal::SIGBUS as i32), "{status}");
@@ -70,17 +93,9 @@ fn after_a_failed_read(guest: &Guest, then: Then) -> Result<()> {
         Then::FailsWrites => {
             let faults = [Command::Read, Command::Write].map(Fault::fail);
             ssd(guest).set_faults(faults.into());
-            all_stay_through_reclaim(guest, programs)
-        }
-        Then::ReadsOnceMore => {
-            ssd(guest).set_faults(Vec::new());
-            programs.iter().try_for_each(Pages::reclaim)?;
-            for pages in &programs {
-                pages.apply(Action::Check, pages.all())?;
-                pages.forget_accesses()?;
+            if past == Past::Aged {
+                let_mapped_pages_settle(guest)?;
             }
-            ssd(guest).set_faults(vec![Fault::fail(Command::Write)]);
-            let_mapped_pages_settle(guest)?;
             all_stay_through_reclaim(guest, programs)
         }
         Then::Recovers => {
@@ -92,7 +107,15 @@ fn after_a_failed_read(guest: &Guest, then: Then) -> Result<()> {
                 written >= WAYS.len() * PAGES,
                 "{written} pages were written"
             );
-            programs.into_iter().try_for_each(Pages::finish)
+            let before = guest.flashvm_stats()?;
+            programs.into_iter().try_for_each(Pages::finish)?;
+            // Once mapped, an unused page could no longer be dropped.
+            let mapped = guest.flashvm_stats()?.since(&before);
+            ensure!(
+                mapped.get("prefetch_mapped_pages")? == 0,
+                "pages were mapped ahead"
+            );
+            Ok(())
         }
     }
 }
@@ -101,25 +124,33 @@ fn after_a_failed_read(guest: &Guest, then: Then) -> Result<()> {
 fn a_failed_read_ends_the_trust() -> Result<()> {
     let machine = machine()?.cmdline("nvme_core.max_retries=0");
     let guest = machine.disk(flash(Bus::Nvme, DISK_MIB)?).boot()?;
-    each_case(
-        [Then::Recovers, Then::FailsWrites, Then::ReadsOnceMore],
-        |then| {
-            let both = on_both_sides(&guest, 1, |_| {
-                let outcome = after_a_failed_read(&guest, then);
-                ssd(&guest).set_faults(Vec::new());
-                outcome
-            });
-            both.map(drop)
-        },
-    )?;
+    let cases = [
+        (Past::Read, Then::Recovers),
+        (Past::Read, Then::FailsWrites),
+        (Past::Aged, Then::FailsWrites),
+        (Past::AgedAndSettled, Then::FailsWrites),
+    ];
+    each_case(cases, |(past, then)| {
+        let both = on_both_sides(&guest, 1, |_| {
+            let outcome = after_a_failed_read(&guest, past, then);
+            ssd(&guest).set_faults(Vec::new());
+            outcome
+        });
+        both.map(drop)
+    })?;
     guest.shutdown()
 }
 
 #[test]
 fn so_does_a_device_that_has_gone() -> Result<()> {
     flashvm_kbuild::packages::ensure(&["dmsetup"])?;
-    let cases = [(Bus::Nvme, false), (Bus::Scsi, false), (Bus::Scsi, true)];
-    each_case(cases, |(bus, mapped)| {
+    let cases = [
+        (Bus::Nvme, false, Past::Read),
+        (Bus::Scsi, false, Past::Read),
+        (Bus::Scsi, true, Past::Read),
+        (Bus::Scsi, true, Past::Cached),
+    ];
+    each_case(cases, |(bus, mapped, past)| {
         let (ours, stock) = on_and_off(|machine| {
             let guest = machine.disk(flash(bus, DISK_MIB)?).boot()?;
             let mut area = guest.disk(0);
@@ -131,8 +162,11 @@ fn so_does_a_device_that_has_gone() -> Result<()> {
                 area = "/dev/dm-0";
             }
             guest.swapon(area, Swap::new())?;
-            let (programs, idle) = read_back(&guest)?;
+            let (programs, idle) = in_memory(&guest, past)?;
             unplug(&guest, bus)?;
+            if past == Past::Cached {
+                (programs.iter()).try_for_each(|pages| pages.apply(Action::Check, pages.all()))?;
+            }
             let outcome = all_stay_through_reclaim(&guest, programs);
             idle.exit()?;
             guest.shutdown()?;
