@@ -251,6 +251,10 @@ fn experiment(series: Series, chosen: &[String], run: &Run) -> Result<()> {
 }
 
 fn show(file: &Path) -> Result<()> {
+    if file.file_stem() == Some(report::MODEL.as_ref()) {
+        println!("{}", json::read::<flashvm_calibrate::Report>(file)?);
+        return Ok(());
+    }
     for section in present::sections("", &json::read(file)?)? {
         print!("\n{section}");
     }
