@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The one run that the results page rests on.
+//! The one run that the results page rests on. It is kept to what two cores do in two hours.
 
 use std::fs;
 
@@ -19,34 +19,24 @@ use crate::search::Goal;
 use crate::session::Session;
 use crate::subject::{Sizing, Subject};
 
-const OTHER_PROFILES: [&str; 2] = ["fast", "card"];
-
 pub fn run(args: &Run) -> Result<()> {
     let mut driver = Driver::new(args, "publish", REPEATS)?;
     let repeats = driver.repeats;
     let mut experiments = Vec::new();
-    for series in [Series::Wear, Series::Discard, Series::Paper, Series::Safety] {
-        // Only the wall clock needs rounds to see through its noise.
-        let rounds = if matches!(series, Series::Safety) {
-            repeats
-        } else {
-            1
-        };
-        experiments.extend(series.plans(series.name(), &[], rounds)?);
+    for series in [Series::Wear, Series::Discard, Series::Paper] {
+        experiments.extend(series.plans(series.name(), &[], 1)?);
     }
-    let mut cases: Vec<_> = (experiments.iter().flat_map(|plan| &plan.rows))
-        .map(|row| row.case.clone())
+    let sizing = Sizing::on(DEFAULT_PROFILE);
+    let rows = experiments.iter().flat_map(|plan| &plan.rows);
+    let workloads = subjects(|_| true).into_iter();
+    let cases: Vec<_> = (rows.map(|row| row.case.clone()))
+        .chain(workloads.map(|subject| subject.swapping(&sizing, Settings::stock())))
         .collect();
-    for subject in subjects(|_| true) {
-        let profiles = OTHER_PROFILES.into_iter().chain([DEFAULT_PROFILE]);
-        cases.extend(profiles.map(|it| subject.swapping(&Sizing::on(it), Settings::stock())));
-    }
     driver.lab.equip(&cases)?;
 
     let plan = |session: &Session| {
-        let mut plans = comparisons(session, repeats)?;
-        plans.extend(experiments);
-        Ok(plans)
+        experiments.extend(comparisons(session, &sizing, repeats)?);
+        Ok(experiments)
     };
     driver.run(plan, replace_results)
 }
@@ -57,17 +47,10 @@ fn subjects(wanted: impl Fn(Kind) -> bool) -> Vec<Subject> {
 }
 
 /// Trials that several of these have in common are made once.
-fn comparisons(session: &Session, repeats: u32) -> Result<Vec<Plan>> {
+fn comparisons(session: &Session, sizing: &Sizing, repeats: u32) -> Result<Vec<Plan>> {
     let is_real = |kind| matches!(kind, Kind::Program | Kind::Scenario);
-    let (real, programs) = (subjects(is_real), subjects(|kind| kind == Kind::Program));
-    let sizing = Sizing::on(DEFAULT_PROFILE);
-    let quick = |profile, subjects: &[Subject]| {
-        let comparison = Comparison {
-            tuned_on: Some(DEFAULT_PROFILE.to_owned()),
-            ..Comparison::quick(Sizing::on(profile))
-        };
-        comparison.rows(session, subjects, 1)
-    };
+    let real = subjects(is_real);
+    let quick = |subjects: &[Subject]| Comparison::quick(sizing.clone()).rows(session, subjects, 1);
     let plan = |name: &str, study, repeats, rows: Vec<Row>| Plan {
         name: name.to_owned(),
         study,
@@ -90,21 +73,13 @@ fn comparisons(session: &Session, repeats: u32) -> Result<Vec<Plan>> {
     for row in &mut rivals {
         row.once = row.case.settings.zswap || !(row.baseline || row.variant == FLASHVM);
     }
-    let patterns = quick(DEFAULT_PROFILE, &subjects(|kind| !is_real(kind)))?;
-    let mut plans = vec![
+    let patterns = quick(&subjects(|kind| !is_real(kind)))?;
+    let both = plan::on_both_clocks(&quick(&subjects(|kind| kind == Kind::Program))?);
+    Ok(vec![
         plan("comparison", comparison(false), repeats, rivals),
         plan("patterns", comparison(true), 1, patterns),
-    ];
-    for profile in OTHER_PROFILES {
-        let name = format!("quick-{profile}");
-        plans.push(plan(&name, comparison(true), 1, quick(profile, &real)?));
-    }
-    let ablation = |subject| plan::ablation(subject, &sizing, &Settings::flashvm());
-    let ablation = programs.iter().flat_map(ablation).collect();
-    plans.push(plan("ablation", Study::Ablation, 1, ablation));
-    let both = plan::on_both_clocks(&quick(DEFAULT_PROFILE, &programs)?);
-    plans.push(plan("clock-check", Study::ClockCheck, repeats, both));
-    Ok(plans)
+        plan("clock-check", Study::ClockCheck, repeats, both),
+    ])
 }
 
 fn replace_results(studies: Vec<(String, Results)>) -> Result<()> {
