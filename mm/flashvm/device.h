@@ -87,6 +87,7 @@ struct flashvm_hints {
  * @allocating: @allocator is complete, and chooses the slots.
  * @speculated: FlashVM has prefetched from it since swapon.
  * @failed: It has failed a read or a write since swapon.
+ * @took_back: Pages that were mapped ahead have been unmapped again, and left clean.
  *
  * The fields from @reason to @allocating change under flashvm_mutex, and are
  * read without it.
@@ -109,6 +110,7 @@ struct flashvm_device {
 	bool allocating;
 	bool speculated;
 	bool failed;
+	bool took_back;
 };
 
 extern struct flashvm_device __rcu *flashvm_devices[MAX_SWAPFILES];

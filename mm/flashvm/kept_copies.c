@@ -159,6 +159,8 @@ bool __flashvm_make_room(void)
 {
 	unsigned long total = 0, nr;
 
+	/* Reclaim comes here before each batch. */
+	flashvm_heed_failures();
 	if (pm_suspended_storage())
 		return false;
 

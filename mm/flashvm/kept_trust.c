@@ -5,7 +5,6 @@
 
 #include <linux/blkdev.h>
 #include <linux/cleanup.h>
-#include <linux/pagemap.h>
 #include <linux/slab.h>
 #include <linux/workqueue.h>
 
@@ -13,51 +12,14 @@
 #include "cluster.h"
 #include "kept.h"
 
-/*
- * A page that was mapped ahead is unmapped again if it seems unused, which it may only seem.
- * It is anonymous, unlike one that has merely been read.
- */
-static bool dirty_if_unmapped(struct folio *folio, struct flashvm_walk *walk)
-{
-	if (folio_test_anon(folio)) {
-		folio_lock(folio);
-		if (folio_test_swapcache(folio) && !folio_mapped(folio) &&
-		    !folio_test_writeback(folio))
-			folio_set_dirty(folio);
-		folio_unlock(folio);
-	}
-	return true;
-}
-
-static void rescue_unmapped(struct work_struct *work)
-{
-	for (int type = 0; type < MAX_SWAPFILES; type++) {
-		struct flashvm_walk walk = { FLASHVM_HINT_UNMAPPED, dirty_if_unmapped, ULONG_MAX };
-		struct flashvm_device *dev;
-		bool failed;
-
-		rcu_read_lock();
-		dev = flashvm_device(type);
-		failed = dev && READ_ONCE(dev->failed);
-		rcu_read_unlock();
-
-		if (failed)
-			flashvm_walk_device(type, &walk);
-	}
-}
-
-static DECLARE_WORK(rescue, rescue_unmapped);
-
 static void distrust(struct flashvm_device *dev)
 {
 	if (!dev || READ_ONCE(dev->failed))
 		return;
 
 	WRITE_ONCE(dev->failed, true);
-	if (READ_ONCE(dev->managed)) {
+	if (READ_ONCE(dev->managed))
 		pr_warn("%pD has failed a request, so it keeps no copies\n", dev->si->swap_file);
-		queue_work(system_freezable_wq, &rescue);
-	}
 }
 
 /* A read or write of @folio has failed, and still holds off swapoff. This may be an interrupt. */
@@ -74,6 +36,50 @@ bool flashvm_trusts_copies(const struct flashvm_device *dev)
 	return !READ_ONCE(dev->failed) && bdev && !test_bit(GD_DEAD, &bdev->bd_disk->state);
 }
 
+/* One that has merely been read is not anonymous. Our reference keeps it from being dropped. */
+static bool dirty_if_unmapped(struct folio *folio, struct flashvm_walk *walk)
+{
+	if (folio_test_anon(folio) && !folio_mapped(folio))
+		folio_set_dirty(folio);
+	return true;
+}
+
+/*
+ * A page that was mapped ahead is unmapped again if it seems unused, which it may only seem.
+ * So this comes before any clean page is dropped. It may sleep, but locks no folio.
+ */
+void flashvm_heed_failures(void)
+{
+	for (int type = 0; type < MAX_SWAPFILES; type++) {
+		struct flashvm_walk walk = { FLASHVM_HINT_UNMAPPED, dirty_if_unmapped, ULONG_MAX };
+		struct swap_info_struct *si = READ_ONCE(swap_info[type]);
+		struct flashvm_device *dev;
+
+		if (!si)
+			return;
+		if (!get_swap_device_info(si))
+			continue;
+
+		dev = flashvm_device(type);
+		if (dev && !flashvm_trusts_copies(dev)) {
+			/* Pairs with the barrier in take_back(). */
+			smp_mb();
+			if (READ_ONCE(dev->took_back)) {
+				flashvm_walk_device(type, &walk);
+				WRITE_ONCE(dev->took_back, false);
+			}
+		}
+		put_swap_device(si);
+	}
+}
+
+/* A page in the swap cache can become a copy without a read, and copies outlast management. */
+static bool relies_on(struct swap_info_struct *si)
+{
+	return flashvm_kept_slots(si->type) ||
+	       (flashvm_managed_device(si->type) && swap_usage_in_pages(si));
+}
+
 /* Device-mapper and MD do not say when a disk below them has gone. A read shows it. */
 static void probe_devices(struct work_struct *work)
 {
@@ -84,8 +90,7 @@ static void probe_devices(struct work_struct *work)
 
 		if (!si || !get_swap_device_info(si))
 			continue;
-		/* A page in the swap cache can become a copy without a read. */
-		if (flashvm_managed_device(type) && swap_usage_in_pages(si) && si->bdev &&
+		if (relies_on(si) && si->bdev &&
 		    bdev_rw_virt(si->bdev, 0, page, PAGE_SIZE, REQ_OP_READ))
 			distrust(flashvm_device(type));
 		put_swap_device(si);

@@ -33,6 +33,8 @@ enum Past {
     AgedAndSettled,
     /// The pages were written to swap, but are still in its cache.
     Cached,
+    /// The pages were read, and FlashVM has since been turned off.
+    TurnedOff,
 }
 
 /// Programs whose pages are in memory, and one that fills half of the device, so that
@@ -57,6 +59,9 @@ fn in_memory(guest: &Guest, past: Past) -> Result<(Vec<Pages<'_>>, Pages<'_>)> {
     }
     if past == Past::AgedAndSettled {
         let_mapped_pages_settle(guest)?;
+    }
+    if past == Past::TurnedOff {
+        guest.write("/proc/sys/vm/flashvm_enabled", "0")?;
     }
     Ok((programs, idle))
 }
@@ -149,6 +154,7 @@ fn so_does_a_device_that_has_gone() -> Result<()> {
         (Bus::Scsi, false, Past::Read),
         (Bus::Scsi, true, Past::Read),
         (Bus::Scsi, true, Past::Cached),
+        (Bus::Scsi, true, Past::TurnedOff),
     ];
     each_case(cases, |(bus, mapped, past)| {
         let (ours, stock) = on_and_off(|machine| {
