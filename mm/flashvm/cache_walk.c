@@ -88,6 +88,16 @@ static void walk_hints(struct flashvm_device *dev, struct flashvm_walk *walk)
 	}
 }
 
+/* For when none may be missed: another walk hides a hint for a moment. The caller holds @si. */
+void flashvm_walk_without_hints(struct swap_info_struct *si, struct flashvm_walk *walk)
+{
+	for (unsigned long block = 0; block < nr_blocks(si); block++) {
+		if (data_race(flashvm_cluster(si, block * FLASHVM_HINT_SLOTS)->count))
+			visit_block(si, block, walk);
+		cond_resched();
+	}
+}
+
 /* These two may sleep, and hold off swapoff themselves. */
 void flashvm_walk_device(int type, struct flashvm_walk *walk)
 {

@@ -37,6 +37,7 @@ static inline void flashvm_hint(struct flashvm_device *dev, enum flashvm_hint hi
 
 int flashvm_hints_init(struct flashvm_device *dev);
 void flashvm_hints_exit(struct flashvm_device *dev);
+void flashvm_walk_without_hints(struct swap_info_struct *si, struct flashvm_walk *walk);
 void flashvm_walk_device(int type, struct flashvm_walk *walk);
 void flashvm_walk_devices(struct flashvm_walk *walk);
 

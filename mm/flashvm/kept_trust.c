@@ -65,7 +65,7 @@ void flashvm_heed_failures(void)
 			/* Pairs with the barrier in take_back(). */
 			smp_mb();
 			if (READ_ONCE(dev->took_back)) {
-				flashvm_walk_device(type, &walk);
+				flashvm_walk_without_hints(si, &walk);
 				WRITE_ONCE(dev->took_back, false);
 			}
 		}
@@ -76,8 +76,11 @@ void flashvm_heed_failures(void)
 /* A page in the swap cache can become a copy without a read, and copies outlast management. */
 static bool relies_on(struct swap_info_struct *si)
 {
-	return flashvm_kept_slots(si->type) ||
-	       (flashvm_managed_device(si->type) && swap_usage_in_pages(si));
+	struct flashvm_device *dev = flashvm_device(si->type);
+
+	return dev && swap_usage_in_pages(si) &&
+	       (READ_ONCE(dev->managed) || READ_ONCE(dev->took_back) ||
+		flashvm_kept_slots(si->type));
 }
 
 /* Device-mapper and MD do not say when a disk below them has gone. A read shows it. */

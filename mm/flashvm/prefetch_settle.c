@@ -128,7 +128,6 @@ static void take_back(struct flashvm_device *dev, struct folio *folio)
 {
 	folio_clear_readahead(folio);
 	try_to_unmap(folio, TTU_KEEP_YOUNG);
-	flashvm_hint(dev, FLASHVM_HINT_UNMAPPED, folio->swap);
 	WRITE_ONCE(dev->took_back, true);
 
 	/* Either flashvm_heed_failures() finds it, or we see the failure. */
