@@ -78,7 +78,7 @@ fn comparisons(session: &Session, sizing: &Sizing, repeats: u32) -> Result<Vec<P
     Ok(vec![
         plan("comparison", comparison(false), repeats, rivals),
         plan("patterns", comparison(true), 1, patterns),
-        plan("clock-check", Study::ClockCheck, repeats, both),
+        plan("clock-check", Study::ClockCheck, 1, both),
     ])
 }
 

@@ -24,7 +24,7 @@ pub use tasks::task;
 pub struct Experiment {
     /// On the command line and in results.
     pub name: &'static str,
-    title: &'static str,
+    pub title: &'static str,
     set_up: &'static str,
     /// What the paper found, if it made this experiment.
     paper: Option<&'static str>,

@@ -69,9 +69,10 @@ pub fn summary(results: &Results) -> Option<Block> {
         .collect();
     Some(Block::Text(format!(
         "FlashVM's mean speed-up in {} programs is {counted:.2}× on the instruction clock, and \
-         {wall:.2}× on the wall clock through QEMU's NVMe. The clocks differ by more than a \
-         tenth for {}.",
+         {wall:.2}× on the wall clock through QEMU's NVMe (rounds: {}). The clocks differ by \
+         more than a tenth for {}.",
         pairs.len(),
+        results.rounds(),
         if apart.is_empty() {
             "none".to_owned()
         } else {

@@ -124,6 +124,7 @@ pub fn in_full(name: &str, results: &Results) -> Result<Vec<Block>> {
         )),
         Block::Table(times(&groups)),
     ];
+    blocks.extend(without_discards(&groups));
     let pairs = programs.iter().flat_map(|it| [it.baseline, it.flashvm]);
     let pairs: Vec<_> = pairs.collect();
     blocks.push(present::relative_plot(
@@ -197,13 +198,17 @@ fn losses(groups: &[Group]) -> String {
         let loss = |group: &Group| {
             let verdict = group.against(side(group), metric)?;
             let times = verdict.gain().recip();
-            let lost = times > NOTICEABLE && verdict.difference != Difference::Tie;
+            let lost = times > NOTICEABLE;
+            let doubt = match verdict.difference {
+                Difference::Tie => "?",
+                _ => "",
+            };
             let times = if times.is_finite() {
                 format!("{times:.2}×")
             } else {
                 "some against none".into()
             };
-            lost.then(|| format!("{} ({times})", group.name()))
+            lost.then(|| format!("{} ({times}{doubt})", group.name()))
         };
         let lost: Vec<String> = groups.iter().filter_map(loss).collect();
         (!lost.is_empty()).then(|| format!("{words}: {}.", lost.join(", ")))
@@ -224,10 +229,11 @@ fn losses(groups: &[Group]) -> String {
     ];
     let lists: Vec<String> = lists.into_iter().filter_map(list).collect();
     if lists.is_empty() {
-        return "FlashVM loses nowhere by more than 3% and not in a tie.".to_owned();
+        return "FlashVM loses nowhere by more than 3%.".to_owned();
     }
     format!(
-        "**Where FlashVM loses**, by more than 3% and not in a tie. {}",
+        "**Where FlashVM loses** by more than 3%. A question mark says that the rounds are too \
+         few or too far apart to be sure. {}",
         lists.join(" ")
     )
 }
@@ -281,6 +287,16 @@ fn times(groups: &[Group]) -> Table {
         table.push([group.name()].into_iter().chain(cells).chain(ratios));
     }
     table
+}
+
+fn without_discards(groups: &[Group]) -> Option<Block> {
+    let baselines = groups.iter().map(|group| &group.baseline.case.settings);
+    let count = baselines.filter(|settings| !settings.discard).count();
+    let text = format!(
+        "In {count} of these, tuned stock sends no discards, so its device copies stale pages. \
+         That flatters FlashVM's flash bytes; pages out are the fairer figure."
+    );
+    (count > 0).then_some(Block::Text(text))
 }
 
 fn median(row: Option<&Row>, metric: &Metric) -> String {

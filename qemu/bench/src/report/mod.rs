@@ -154,7 +154,10 @@ fn chapter(studies: &[(Results, String)]) -> Result<Section> {
         }
         blocks.extend(present::failures(&results.rows.iter().collect::<Vec<_>>()));
     }
-    blocks.extend((!table.is_empty()).then_some(Block::Table(table)));
+    if !table.is_empty() {
+        blocks.extend(legend(&studies[0].0.study).map(|text| Block::Text(text.to_owned())));
+        blocks.push(Block::Table(table));
+    }
     let title = title(&studies[0].0.study).to_owned();
     Ok(Section { title, blocks })
 }
@@ -162,7 +165,7 @@ fn chapter(studies: &[(Results, String)]) -> Result<Section> {
 /// A line for each group: the baseline's main figure, and the others' shares of it.
 fn add_groups(table: &mut Table, name: &str, results: &Results) -> Result<()> {
     let experiment = experiments::of(&results.study)?;
-    let (name, metric) = experiment.map_or((name, &TIME), |it| (it.name, &it.metrics[0]));
+    let (name, metric) = experiment.map_or((name, &TIME), |it| (it.title, &it.metrics[0]));
     for group in results.rows.chunk_by(|a, b| a.group == b.group) {
         let baseline = group.iter().find(|row| row.baseline).unwrap_or(&group[0]);
         let entry = |row: &Row, value: String| match experiment.and_then(|it| it.figure(row)) {
@@ -175,7 +178,11 @@ fn add_groups(table: &mut Table, name: &str, results: &Results) -> Result<()> {
             .filter(|row| row.variant != baseline.variant)
             .map(|row| {
                 let share = Verdict::of(row, baseline, metric).and_then(|it| it.share());
-                entry(row, share.unwrap_or(NOTHING.to_owned()))
+                let value = match share {
+                    Some(share) if share == "0%" => format!("only {}", present::cell(row, metric)),
+                    share => share.unwrap_or(NOTHING.to_owned()),
+                };
+                entry(row, value)
             });
         let entries: Vec<String> = [entry(baseline, first)].into_iter().chain(others).collect();
         table.push([name.to_owned(), baseline.group.clone(), entries.join("; ")]);
@@ -205,6 +212,20 @@ fn title(study: &Study) -> &'static str {
         Study::Safety { .. } => "Scale, hibernation and OOM",
         Study::Paper { .. } => "The paper's experiments",
         Study::CrossCheck | Study::Overhead | Study::ClockCheck => "Checks of the method",
+    }
+}
+
+fn legend(study: &Study) -> Option<&'static str> {
+    match study {
+        Study::Wear { .. } | Study::Discard { .. } => {
+            Some("Here ``tuned`` is stock tuned for wear, and WA is write amplification.")
+        }
+        Study::Paper { .. } => Some(
+            "These run at a small scale, on models of the paper's devices, with the paper's \
+             mechanisms alone. A variant that is a bare number or ``default`` is the value of \
+             the mechanism's sysctl, and 0 is off.",
+        ),
+        _ => None,
     }
 }
 
@@ -322,6 +343,41 @@ mod tests {
                 .iter()
                 .all(|it| !shown.contains(it))
         );
+    }
+
+    #[test]
+    fn a_loss_in_a_tie_is_listed_with_its_doubt() {
+        let (sizing, flashvm) = (Sizing::on("p"), Settings::flashvm());
+        let mut rows = plan::comparison(&subject("w"), &sizing, &flashvm, None, Extent::Quick);
+        rows[0].trials = vec![took(8.0), took(8.0)];
+        rows[1].trials = vec![took(8.0), took(12.0)];
+        let study = Study::Comparison {
+            goal: Goal::Time,
+            quick: false,
+        };
+        let page = page_of(&results(study, 2, rows));
+        assert!(page.contains("tuned stock: w (1.25×?)."), "{page}");
+    }
+
+    #[test]
+    fn the_published_page_is_that_of_one_finished_run_and_the_readme_repeats_it() -> Result<()> {
+        let (published, root) = (Places::standard(), tempfile::tempdir()?);
+        let again = Places {
+            data: published.data.clone(),
+            plots: root.path().join(published.folder()),
+        };
+        write(&again)?;
+        let page = fs::read_to_string(published.page())?;
+        assert_eq!(page, fs::read_to_string(again.page())?);
+        let unwrapped = |text: String| Vec::from_iter(text.split_whitespace()).join(" ");
+        let page = unwrapped(page);
+        assert!(page.contains("All is of one kernel") && !page.contains("Unfinished"));
+
+        let results = json::read(&published.data.join("comparison.json"))?;
+        let headline = comparison::headline(&results).unwrap();
+        let readme = unwrapped(fs::read_to_string(repo_root().join("README.md"))?);
+        assert!(readme.contains(&headline), "the README lacks {headline:?}");
+        Ok(())
     }
 
     #[test]
