@@ -92,6 +92,7 @@ static void walk_hints(struct flashvm_device *dev, struct flashvm_walk *walk)
 void flashvm_walk_without_hints(struct swap_info_struct *si, struct flashvm_walk *walk)
 {
 	for (unsigned long block = 0; block < nr_blocks(si); block++) {
+		/* A cluster that was empty just now has no folio from before the walk. */
 		if (data_race(flashvm_cluster(si, block * FLASHVM_HINT_SLOTS)->count))
 			visit_block(si, block, walk);
 		cond_resched();
