@@ -51,13 +51,15 @@ impl Comparison {
         };
 
         let searches = found.iter().filter(|found| wanted(found)).count();
-        let rounds = self.plan(subjects, &found).len() * repeats as usize;
+        let rows = self.plan(subjects, &found);
         let stored_already = if self.search_again {
             0
         } else {
-            session.finished(Stage::Search) / search::LENGTH
+            session.finished(Stage::Search).len() / search::LENGTH
         };
-        session.expect((stored_already + searches) * search::LENGTH + rounds);
+        // A search runs on the same clock as the rows.
+        let trials = (stored_already + searches) * search::LENGTH + rows.len() * repeats as usize;
+        session.expect(rows.iter().map(|row| &row.case).cycle().take(trials));
 
         session.each(subjects.iter().zip(&mut found), |(subject, found)| {
             if wanted(found) {

@@ -2,6 +2,7 @@
 
 //! A line for each finished trial, with the time left, and a spinner for each one in hand.
 
+use std::fmt;
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -11,34 +12,93 @@ use crate::session::lock;
 
 pub struct Progress {
     spinners: MultiProgress,
-    count: Mutex<Count>,
+    counts: Mutex<Counts>,
 }
 
+/// What a trial added to the length of the run.
+pub struct Cost {
+    pub alone: bool,
+    pub seconds: f64,
+}
+
+/// Trials that need the host to themselves take many times as long as the others, so the two
+/// kinds have a pace each.
+#[derive(Default)]
+struct Counts {
+    together: Count,
+    alone: Count,
+}
+
+#[derive(Default)]
 struct Count {
     done: usize,
-    total: usize,
+    expected: usize,
     spent_s: f64,
 }
 
+impl Count {
+    fn remaining(&self) -> usize {
+        self.expected.saturating_sub(self.done)
+    }
+
+    /// Unknown until one has finished.
+    fn left_s(&self) -> Option<f64> {
+        match (self.remaining(), self.done) {
+            (0, _) => Some(0.0),
+            (_, 0) => None,
+            (remaining, done) => Some(self.spent_s / done as f64 * remaining as f64),
+        }
+    }
+}
+
+impl Counts {
+    fn add(&mut self, cost: Cost) {
+        let count = match cost.alone {
+            true => &mut self.alone,
+            false => &mut self.together,
+        };
+        count.done += 1;
+        count.spent_s += cost.seconds;
+    }
+
+    fn done(&self) -> usize {
+        self.together.done + self.alone.done
+    }
+}
+
+impl fmt::Display for Counts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let done = self.done();
+        let total = done + self.together.remaining() + self.alone.remaining();
+        let parts = [self.together.left_s(), self.alone.left_s()];
+        let roughly = if parts.contains(&None) {
+            "over"
+        } else {
+            "about"
+        };
+        let left = HumanDuration(Duration::from_secs_f64(parts.iter().flatten().sum()));
+        write!(f, "{done}/{total}, {roughly} {left} left")
+    }
+}
+
 impl Progress {
-    /// Takes what each trial of an earlier, interrupted run added to its length.
-    pub fn new(earlier_s: impl ExactSizeIterator<Item = f64>) -> Self {
-        let done = earlier_s.len();
-        if done > 0 {
-            eprintln!("Resuming; trials finished so far: {done}");
+    /// Takes the trials of an earlier, interrupted run.
+    pub fn new(earlier: impl Iterator<Item = Cost>) -> Self {
+        let mut counts = Counts::default();
+        earlier.for_each(|cost| counts.add(cost));
+        if counts.done() > 0 {
+            eprintln!("Resuming; trials finished so far: {}", counts.done());
         }
         Self {
             spinners: MultiProgress::new(),
-            count: Mutex::new(Count {
-                done,
-                total: done,
-                spent_s: earlier_s.sum(),
-            }),
+            counts: Mutex::new(counts),
         }
     }
 
-    pub fn expect(&self, total: usize) {
-        lock(&self.count).total = total;
+    pub fn expect(&self, together: usize, alone: usize) {
+        let mut counts = lock(&self.counts);
+        counts.together.expected = together;
+        counts.alone.expected = alone;
     }
 
     pub fn begin(&self, label: &str) -> ProgressBar {
@@ -51,15 +111,27 @@ impl Progress {
         spinner
     }
 
-    pub fn end(&self, spinner: ProgressBar, line: &str, spent_s: f64) {
+    pub fn end(&self, spinner: ProgressBar, line: &str, cost: Cost) {
         drop(spinner);
-        let mut count = lock(&self.count);
-        count.done += 1;
-        count.spent_s += spent_s;
-        let (done, total) = (count.done, count.total.max(count.done));
-        let left = Duration::from_secs_f64(count.spent_s / done as f64 * (total - done) as f64);
-        let left = HumanDuration(left);
-        self.spinners
-            .suspend(|| eprintln!("[{done}/{total}, about {left} left] {line}"));
+        let mut counts = lock(&self.counts);
+        counts.add(cost);
+        self.spinners.suspend(|| eprintln!("[{counts}] {line}"));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn trials_that_run_alone_have_a_pace_of_their_own() {
+        let mut counts = Counts::default();
+        counts.together.expected = 11;
+        counts.alone.expected = 4;
+        let cost = |alone, seconds| Cost { alone, seconds };
+        counts.add(cost(false, 60.0));
+        assert_eq!(counts.to_string(), "1/15, over 10 minutes left");
+        counts.add(cost(true, 600.0));
+        assert_eq!(counts.to_string(), "2/15, about 40 minutes left");
     }
 }

@@ -27,7 +27,8 @@ struct Job {
 /// Runs every round of each study in turn, and saves it to its path after each.
 pub fn complete(session: &Session, studies: &mut [(PathBuf, Results)]) -> Result<()> {
     let jobs = jobs(studies.iter().map(|(_, results)| results));
-    session.expect(session.finished(Stage::Search) + jobs.len());
+    let searched = session.finished(Stage::Search);
+    session.expect(searched.iter().chain(jobs.iter().map(|job| &job.row.case)));
     let studies = Mutex::new(studies);
     session.each(jobs.into_iter(), |job| {
         let mut cut_off = None;

@@ -12,7 +12,7 @@ use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use crate::case::Case;
 use crate::journal::{Entry, Journal, Stage};
-use crate::progress::Progress;
+use crate::progress::{Cost, Progress};
 use crate::trial::Trial;
 
 /// Whatever turns a case into a trial.
@@ -44,7 +44,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl<'a> Session<'a> {
     pub fn new(lab: &'a dyn Lab, journal: Journal, jobs: usize) -> Self {
         let entries = journal.entries().iter();
-        let earlier = entries.map(|entry| host_s(lab, jobs, &entry.case, entry.wall_s));
+        let earlier = entries.map(|entry| cost(lab, jobs, &entry.case, entry.wall_s));
         Self {
             lab,
             jobs,
@@ -56,16 +56,18 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Says how many trials the whole run will take, as far as is known yet.
-    pub fn expect(&self, trials: usize) {
-        self.progress.expect(trials);
+    /// Takes the case of each trial of the whole run, as far as is known yet.
+    pub fn expect<'c>(&self, trials: impl Iterator<Item = &'c Case>) {
+        let (alone, together): (Vec<_>, _) = trials.partition(|case| self.lab.needs_quiet(case));
+        self.progress.expect(together.len(), alone.len());
     }
 
-    /// How many trials of `stage` are finished.
-    pub fn finished(&self, stage: Stage) -> usize {
+    /// The case of each finished trial of `stage`.
+    pub fn finished(&self, stage: Stage) -> Vec<Case> {
         let journal = lock(&self.journal);
         let entries = journal.entries().iter();
-        entries.filter(|entry| entry.stage == stage).count()
+        let finished = entries.filter(|entry| entry.stage == stage);
+        finished.map(|entry| entry.case.clone()).collect()
     }
 
     pub fn find(&self, stage: Stage, case: &Case) -> Option<Trial> {
@@ -113,9 +115,9 @@ impl<'a> Session<'a> {
             trial: trial.clone(),
             wall_s,
         })?;
-        let spent_s = host_s(self.lab, self.jobs, case, wall_s);
+        let cost = cost(self.lab, self.jobs, case, wall_s);
         self.progress
-            .end(running, &format!("{label}: {trial}"), spent_s);
+            .end(running, &format!("{label}: {trial}"), cost);
         Ok(trial)
     }
 
@@ -126,13 +128,10 @@ impl<'a> Session<'a> {
     }
 }
 
-/// What a trial adds to the length of the run.
-fn host_s(lab: &dyn Lab, jobs: usize, case: &Case, wall_s: f64) -> f64 {
-    if lab.needs_quiet(case) {
-        wall_s
-    } else {
-        wall_s / jobs as f64
-    }
+fn cost(lab: &dyn Lab, jobs: usize, case: &Case, wall_s: f64) -> Cost {
+    let alone = lab.needs_quiet(case);
+    let seconds = if alone { wall_s } else { wall_s / jobs as f64 };
+    Cost { alone, seconds }
 }
 
 #[cfg(test)]
