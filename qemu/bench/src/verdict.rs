@@ -44,6 +44,11 @@ impl Verdict {
         (self.baseline > 0.0).then(|| format!("{:.0}%{tie}", 100.0 / self.gain()))
     }
 
+    /// Whether [`Verdict::share`] would round to nothing.
+    pub fn is_sliver(&self) -> bool {
+        self.difference != Difference::Tie && self.gain() > 200.0
+    }
+
     pub fn describe(&self, words: Words) -> String {
         if self.difference == Difference::Tie || self.ours == self.baseline {
             "tie".to_owned()

@@ -177,10 +177,9 @@ fn add_groups(table: &mut Table, name: &str, results: &Results) -> Result<()> {
             .iter()
             .filter(|row| row.variant != baseline.variant)
             .map(|row| {
-                let share = Verdict::of(row, baseline, metric).and_then(|it| it.share());
-                let value = match share {
-                    Some(share) if share == "0%" => format!("only {}", present::cell(row, metric)),
-                    share => share.unwrap_or(NOTHING.to_owned()),
+                let value = match Verdict::of(row, baseline, metric) {
+                    Some(it) if it.is_sliver() => format!("only {}", present::cell(row, metric)),
+                    verdict => (verdict.and_then(|it| it.share())).unwrap_or(NOTHING.to_owned()),
                 };
                 entry(row, value)
             });
