@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
@@ -24,7 +24,7 @@ const SETUP_BYTES: u64 = 64 << 10;
 
 const KMEMLEAK: &str = "/sys/kernel/debug/kmemleak";
 
-/// kmemleak reports no object that is younger.
+/// kmemleak reports no object that is younger when a scan begins.
 const LEAK_AGE: Duration = Duration::from_secs(5);
 
 /// Whether `image` is the kernel of `scripts/build debug`.
@@ -42,9 +42,10 @@ impl Guest {
 
     pub(crate) fn check_for_leaks(&self) -> Result<()> {
         self.release_memory()?;
+        let old_enough = Instant::now() + LEAK_AGE;
         // An object is reported once it has stayed the same from one scan to the next.
         self.write(KMEMLEAK, "scan")?;
-        thread::sleep(LEAK_AGE);
+        thread::sleep(old_enough.saturating_duration_since(Instant::now()));
         self.write(KMEMLEAK, "scan")?;
         let leaks = self.read(KMEMLEAK)?;
         ensure!(leaks.is_empty(), "the guest's kernel has leaked:\n{leaks}");

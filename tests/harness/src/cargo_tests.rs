@@ -8,14 +8,16 @@
 
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
 use flashvm_kbuild::command::Run;
-use flashvm_kbuild::{Kernel, guest_kernel, jobs, packages, repo_root};
+use flashvm_kbuild::{Kernel, jobs, packages, repo_root};
+use rayon::prelude::*;
 use serde::Deserialize;
 
-use crate::tally::Tally;
+use crate::guest_kernel;
+use crate::tally::{Tally, run_quietly};
 
 const GUEST_PACKAGE: &str = "tests/guest";
 
@@ -31,9 +33,11 @@ pub fn cargo(args: &[&str]) -> Command {
 pub fn host() -> Result<Tally> {
     packages::ensure(&["git"])?;
     let executables: Tally = build()?
-        .iter()
+        .par_iter()
+        // Some take a thousand times as long as others, so none may queue behind another.
+        .with_max_len(1)
         .filter(|suite| !suite.boots_guests())
-        .map(|suite| count(suite.command().arg("--quiet")))
+        .map(|suite| count_when_done(suite.command().arg("--quiet")))
         .sum::<Result<_>>()?;
     let mut examples = cargo(&["test", "--workspace", "--doc", "--no-fail-fast", "--quiet"]);
     Ok(executables + count(&mut examples)?)
@@ -114,7 +118,6 @@ impl Artifact {
     }
 
     fn command(&self) -> Command {
-        println!("Running {}", self.executable.display());
         let mut command = Command::new(&self.executable);
         command
             .current_dir(self.package_dir())
@@ -152,9 +155,23 @@ fn count(command: &mut Command) -> Result<Tally> {
         println!("{line}");
         summaries.extend(parse_summary(&line));
     }
+    Ok(add_up(summaries, child.wait()?))
+}
+
+/// The same, for a command that runs beside others.
+fn count_when_done(command: &mut Command) -> Result<Tally> {
+    let output = run_quietly(command)?;
+    let text = String::from_utf8_lossy(&output.stdout);
+    let summaries = text.lines().filter_map(parse_summary).collect();
+    let tally = add_up(summaries, output.status);
+    println!("{}: {tally}", command.get_program().display());
+    Ok(tally)
+}
+
+fn add_up(summaries: Vec<Tally>, status: ExitStatus) -> Tally {
     // A test that calls exit(0) ends the run without a summary.
-    let finished = child.wait()?.success() && !summaries.is_empty();
-    Ok(summaries.into_iter().sum::<Tally>().with_exit(finished))
+    let finished = status.success() && !summaries.is_empty();
+    summaries.into_iter().sum::<Tally>().with_exit(finished)
 }
 
 fn parse_summary(line: &str) -> Option<Tally> {
@@ -176,9 +193,10 @@ mod tests {
     use super::*;
 
     fn counted(script: &str) -> String {
-        count(Command::new("sh").args(["-c", script]))
-            .unwrap()
-            .to_string()
+        let [live, late] = [count, count_when_done]
+            .map(|count| count(Command::new("sh").args(["-c", script])).unwrap());
+        assert_eq!(live, late);
+        live.to_string()
     }
 
     #[test]

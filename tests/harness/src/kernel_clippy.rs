@@ -9,9 +9,10 @@
 use std::fs;
 
 use anyhow::{Context, Result};
-use flashvm_kbuild::{Kernel, Toolchain, Tree, guest_kernel};
+use flashvm_kbuild::{Kernel, Toolchain, Tree};
 use tempfile::TempDir;
 
+use crate::guest_kernel;
 use crate::tally::Tally;
 
 /// Where Kbuild saves the command that compiled the crate.

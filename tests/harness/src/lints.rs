@@ -10,10 +10,11 @@ use std::process::Command;
 
 use anyhow::Result;
 use flashvm_kbuild::{Tree, cache_dir, packages, repo_root, write_series};
-use walkdir::WalkDir;
+use rayon::prelude::*;
+use walkdir::{DirEntry, WalkDir};
 
 use crate::cargo_tests::cargo;
-use crate::tally::Tally;
+use crate::tally::{Tally, run_quietly};
 
 const CHECKPATCH: &str = "scripts/checkpatch.pl";
 const CLOCK_DRIVER: &str = "qemu/clock/driver";
@@ -89,14 +90,14 @@ pub fn checkpatch() -> Result<Tally> {
     fs::create_dir_all(&passed)?;
     let checker = fs::read(tree.path().join(CHECKPATCH))?;
 
-    let mut tally = Tally::default();
     let folders = [series, repo_root().join(CLOCK_DRIVER)];
-    for entry in (folders.iter()).flat_map(|dir| WalkDir::new(dir).sort_by_file_name()) {
+    let entries = (folders.iter()).flat_map(|dir| WalkDir::new(dir).sort_by_file_name());
+    let check = |entry: walkdir::Result<DirEntry>| {
         let entry = entry?;
         let kind = match entry.path().extension().and_then(OsStr::to_str) {
             Some("patch") => "--patch",
             Some("c" | "h") => "--file",
-            _ => continue,
+            _ => return Ok(Tally::default()),
         };
         let mut checkpatch = Command::new(CHECKPATCH);
         checkpatch
@@ -113,12 +114,12 @@ pub fn checkpatch() -> Result<Tally> {
             println!("{} ... ok, as before", name.display());
             Tally::one(true)
         } else {
-            Tally::of_command(name.display(), &mut checkpatch)?
+            Tally::of_status(name.display(), run_quietly(&mut checkpatch)?.status)
         };
         if outcome.failed == 0 {
             fs::write(passed.join(name), inputs)?;
         }
-        tally = tally + outcome;
-    }
-    Ok(tally)
+        Ok(outcome)
+    };
+    entries.par_bridge().map(check).sum()
 }

@@ -8,7 +8,9 @@ mod kernel_clippy;
 mod lints;
 mod tally;
 
+use std::path::PathBuf;
 use std::process::{Command, ExitCode};
+use std::sync::OnceLock;
 use std::{env, fmt};
 
 use anyhow::Result;
@@ -106,15 +108,25 @@ impl Step {
     }
 }
 
+/// Built once, since Kbuild takes seconds to find nothing to do.
+fn guest_kernel() -> Result<PathBuf> {
+    static IMAGE: OnceLock<PathBuf> = OnceLock::new();
+    let image = (IMAGE.get().cloned()).map_or_else(flashvm_kbuild::guest_kernel, Ok)?;
+    Ok(IMAGE.get_or_init(|| image).clone())
+}
+
 fn paired() -> Result<Tally> {
-    let mut paired = Command::new(env::current_exe()?.with_file_name("flashvm-paired"));
     // In seed 96, a program is left with a single page that it can swap.
-    Tally::of_command("paired", paired.args(["--seed=81", "--count=30"]))
+    tool("paired", &["--seed=81", "--count=30"])
 }
 
 fn torture() -> Result<Tally> {
-    let mut torture = Command::new(env::current_exe()?.with_file_name("flashvm-torture"));
-    Tally::of_command("torture", torture.args(["--seed=1", "--time=1m"]))
+    tool("torture", &["--seed=1", "--time=1m"])
+}
+
+fn tool(name: &str, args: &[&str]) -> Result<Tally> {
+    let mut tool = Command::new(env::current_exe()?.with_file_name(format!("flashvm-{name}")));
+    Tally::of_command(name, tool.env("FLASHVM_KERNEL", guest_kernel()?).args(args))
 }
 
 impl fmt::Display for Step {

@@ -5,7 +5,7 @@
 use std::fmt;
 use std::iter::Sum;
 use std::ops::Add;
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Output, Stdio};
 
 use anyhow::{Context, Result};
 
@@ -30,9 +30,13 @@ impl Tally {
             .stdin(Stdio::null())
             .status()
             .with_context(|| format!("cannot run {}", command.get_program().display()))?;
+        Ok(Self::of_status(name, status))
+    }
+
+    pub fn of_status(name: impl fmt::Display, status: ExitStatus) -> Self {
         let verdict = if status.success() { "ok" } else { "FAILED" };
         println!("{name} ... {verdict}");
-        Ok(Self::one(status.success()))
+        Self::one(status.success())
     }
 
     /// A step that could not run, or that checked nothing, is one failure.
@@ -56,6 +60,18 @@ impl Tally {
     pub fn total(self) -> u32 {
         self.passed + self.failed
     }
+}
+
+/// Prints the output of `command` in one piece if it fails, since others run beside it.
+pub fn run_quietly(command: &mut Command) -> Result<Output> {
+    let output = command
+        .output()
+        .with_context(|| format!("cannot run {}", command.get_program().display()))?;
+    if !output.status.success() {
+        let [out, err] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
+        print!("{out}{err}");
+    }
+    Ok(output)
 }
 
 impl Add for Tally {

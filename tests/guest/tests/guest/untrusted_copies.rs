@@ -147,16 +147,19 @@ fn a_failed_read_ends_the_trust() -> Result<()> {
 }
 
 #[test]
-fn so_does_a_device_that_has_gone() -> Result<()> {
+fn so_does_a_disk_that_has_gone() -> Result<()> {
+    once_it_has_gone(&[(Bus::Nvme, Past::Read), (Bus::Scsi, Past::Read)], false)
+}
+
+#[test]
+fn and_one_that_has_gone_from_under_a_mapping() -> Result<()> {
     flashvm_kbuild::packages::ensure(&["dmsetup"])?;
-    let cases = [
-        (Bus::Nvme, false, Past::Read),
-        (Bus::Scsi, false, Past::Read),
-        (Bus::Scsi, true, Past::Read),
-        (Bus::Scsi, true, Past::Cached),
-        (Bus::Scsi, true, Past::TurnedOff),
-    ];
-    each_case(cases, |(bus, mapped, past)| {
+    let cases = [Past::Read, Past::Cached, Past::TurnedOff].map(|past| (Bus::Scsi, past));
+    once_it_has_gone(&cases, true)
+}
+
+fn once_it_has_gone(cases: &[(Bus, Past)], mapped: bool) -> Result<()> {
+    each_case(cases, |&(bus, past)| {
         let (ours, stock) = on_and_off(|machine| {
             let guest = machine.disk(flash(bus, DISK_MIB)?).boot()?;
             let mut area = guest.disk(0);
