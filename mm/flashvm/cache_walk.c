@@ -33,19 +33,24 @@ void flashvm_hints_exit(struct flashvm_device *dev)
 		kvfree(dev->hints[hint].blocks);
 }
 
+static bool is_sought(enum flashvm_hint hint, unsigned long swp_tb)
+{
+	return hint == FLASHVM_NO_HINT ||
+	       !!(swp_tb & SWP_TB_KEPT_FLAG) == (hint == FLASHVM_HINT_KEPT);
+}
+
 /* Returns whether @block still needs its hint. A cluster has a whole number of blocks. */
 static bool visit_block(struct swap_info_struct *si, unsigned long block, struct flashvm_walk *walk)
 {
 	u32 start = block * FLASHVM_HINT_SLOTS;
 	struct swap_cluster_info *ci = flashvm_cluster(si, start);
-	bool kept = walk->hint == FLASHVM_HINT_KEPT;
 	bool needed = false;
 
 	for (u32 i = 0; i < FLASHVM_HINT_SLOTS; i++) {
 		unsigned long swp_tb = swap_table_get(ci, (start + i) % SWAPFILE_CLUSTER);
 		struct folio *folio;
 
-		if (!swp_tb_is_folio(swp_tb) || !!(swp_tb & SWP_TB_KEPT_FLAG) != kept)
+		if (!swp_tb_is_folio(swp_tb) || !is_sought(walk->hint, swp_tb))
 			continue;
 
 		folio = swap_cache_get_folio(swp_entry(si->type, start + i));
@@ -88,7 +93,7 @@ static void walk_hints(struct flashvm_device *dev, struct flashvm_walk *walk)
 	}
 }
 
-/* For when none may be missed: another walk hides a hint for a moment. The caller holds @si. */
+/* A walk with %FLASHVM_NO_HINT, which misses no folio. The caller holds off swapoff. */
 void flashvm_walk_without_hints(struct swap_info_struct *si, struct flashvm_walk *walk)
 {
 	for (unsigned long block = 0; block < nr_blocks(si); block++) {

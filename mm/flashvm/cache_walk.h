@@ -10,7 +10,7 @@
 
 /**
  * struct flashvm_walk - a search through the slots that one hint points to
- * @hint: Which. %FLASHVM_HINT_KEPT finds the folios that have kept copies, and the others the rest.
+ * @hint: Which. Folios that have kept copies are found by %FLASHVM_HINT_KEPT, and by no other.
  * @visit: Gets a folio that is held and not locked, and may have left its slot since. It may
  *         sleep, and returns whether the hint is still needed for that folio.
  * @goal: The walk ends soon after @done has reached this.

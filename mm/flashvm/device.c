@@ -12,6 +12,7 @@
 #include "cache_walk.h"
 #include "discard.h"
 #include "fingerprint.h"
+#include "kept.h"
 
 /* Serialises changes to the three variables below, and to how each device is run. */
 static DEFINE_MUTEX(flashvm_mutex);
@@ -37,12 +38,17 @@ static void apply_plan(struct flashvm_device *dev, bool enabled, bool in_swapon)
 	lockdep_assert_held(&flashvm_mutex);
 
 	plan = flashvm_rs_plan(enabled, dev->manage, medium_of(si), erase_bytes);
-	if (plan.managed) {
+	if (plan.managed && !dev->was_managed) {
+		WRITE_ONCE(dev->was_managed, true);
 		WRITE_ONCE(flashvm_ever_managed, true);
 		/* Whoever locks a folio that FlashVM has acted on runs the hooks that clean up. */
 		smp_wmb();
-		flashvm_fingerprints_init();
+		/* Nobody has watched whether its disks are still there. */
+		if (!in_swapon)
+			flashvm_probe_devices();
 	}
+	if (plan.managed)
+		flashvm_fingerprints_init();
 	WRITE_ONCE(dev->reason, plan.reason);
 	WRITE_ONCE(dev->managed, plan.managed);
 	flashvm_discard_enable(dev, plan.discards);

@@ -50,12 +50,14 @@ struct flashvm_cursors {
  * @FLASHVM_HINT_UNMAPPED: Those that were read ahead, or that reclaim has unmapped.
  * @FLASHVM_HINT_AHEAD: Those that were mapped ahead, and may not have been used.
  * @FLASHVM_NR_HINTS: How many kinds there are.
+ * @FLASHVM_NO_HINT: For a walk that looks at every folio.
  */
 enum flashvm_hint {
 	FLASHVM_HINT_KEPT,
 	FLASHVM_HINT_UNMAPPED,
 	FLASHVM_HINT_AHEAD,
-	FLASHVM_NR_HINTS
+	FLASHVM_NR_HINTS,
+	FLASHVM_NO_HINT = FLASHVM_NR_HINTS
 };
 
 /**
@@ -83,11 +85,12 @@ struct flashvm_hints {
  * @reason: Why it is managed or not.
  * @cluster_slots: The size of its clusters while @allocating, or 0.
  * @managed: FlashVM acts on it.
+ * @was_managed: It has done so since swapon.
  * @tracking: Every change to its slots is reported to @allocator.
  * @allocating: @allocator is complete, and chooses the slots.
  * @speculated: FlashVM has prefetched from it since swapon.
  * @failed: It has failed a read or a write since swapon.
- * @took_back: Pages that were mapped ahead have been unmapped again, and left clean.
+ * @rescued: The folios that relied on it have been dirtied, since it failed or went.
  *
  * The fields from @reason to @allocating change under flashvm_mutex, and are
  * read without it.
@@ -106,11 +109,12 @@ struct flashvm_device {
 	const char *reason;
 	u32 cluster_slots;
 	bool managed;
+	bool was_managed;
 	bool tracking;
 	bool allocating;
 	bool speculated;
 	bool failed;
-	bool took_back;
+	bool rescued;
 };
 
 extern struct flashvm_device __rcu *flashvm_devices[MAX_SWAPFILES];

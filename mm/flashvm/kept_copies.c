@@ -159,8 +159,6 @@ bool __flashvm_make_room(void)
 {
 	unsigned long total = 0, nr;
 
-	/* Reclaim comes here before each batch. */
-	flashvm_heed_failures();
 	if (pm_suspended_storage())
 		return false;
 

@@ -37,40 +37,34 @@ bool flashvm_trusts_copies(const struct flashvm_device *dev)
 }
 
 /* One that has merely been read is not anonymous. Our reference keeps it from being dropped. */
-static bool dirty_if_unmapped(struct folio *folio, struct flashvm_walk *walk)
+static bool dirty_if_anon(struct folio *folio, struct flashvm_walk *walk)
 {
-	if (folio_test_anon(folio) && !folio_mapped(folio))
+	if (folio_test_anon(folio))
 		folio_set_dirty(folio);
 	return true;
 }
 
 /*
- * A page that was mapped ahead is unmapped again if it seems unused, which it may only seem.
- * So this comes before any clean page is dropped. It may sleep, but locks no folio.
+ * The caller is about to drop @folio if it is clean. It is locked, and in the swap cache.
+ *
+ * Which folios are clean only by FlashVM's doing is not known once they have been unmapped or
+ * shared. So the first caller after a failure dirties them all, and a folio that is clean after
+ * that has been written since. This may sleep, but locks no folio and allocates nothing.
  */
-void flashvm_heed_failures(void)
+void flashvm_heed_failure(struct folio *folio)
 {
-	for (int type = 0; type < MAX_SWAPFILES; type++) {
-		struct flashvm_walk walk = { FLASHVM_HINT_UNMAPPED, dirty_if_unmapped, ULONG_MAX };
-		struct swap_info_struct *si = READ_ONCE(swap_info[type]);
-		struct flashvm_device *dev;
+	struct flashvm_device *dev = flashvm_device(swp_type(folio->swap));
+	struct flashvm_walk walk = { FLASHVM_NO_HINT, dirty_if_anon, ULONG_MAX };
 
-		if (!si)
-			return;
-		if (!get_swap_device_info(si))
-			continue;
+	if (!dev || !READ_ONCE(dev->was_managed) || flashvm_trusts_copies(dev))
+		return;
+	/* Whoever sees the flag sees the folios dirty. */
+	if (smp_load_acquire(&dev->rescued))
+		return;
 
-		dev = flashvm_device(type);
-		if (dev && !flashvm_trusts_copies(dev)) {
-			/* Pairs with the barrier in take_back(). */
-			smp_mb();
-			if (READ_ONCE(dev->took_back)) {
-				flashvm_walk_without_hints(si, &walk);
-				WRITE_ONCE(dev->took_back, false);
-			}
-		}
-		put_swap_device(si);
-	}
+	flashvm_walk_without_hints(dev->si, &walk);
+	/* Pairs with the load above. */
+	smp_store_release(&dev->rescued, true);
 }
 
 /* A page in the swap cache can become a copy without a read, and copies outlast management. */
@@ -78,9 +72,7 @@ static bool relies_on(struct swap_info_struct *si)
 {
 	struct flashvm_device *dev = flashvm_device(si->type);
 
-	return dev && swap_usage_in_pages(si) &&
-	       (READ_ONCE(dev->managed) || READ_ONCE(dev->took_back) ||
-		flashvm_kept_slots(si->type));
+	return dev && READ_ONCE(dev->was_managed) && swap_usage_in_pages(si);
 }
 
 /* Device-mapper and MD do not say when a disk below them has gone. A read shows it. */
@@ -100,12 +92,17 @@ static void probe_devices(struct work_struct *work)
 	}
 }
 
-static void block_device_removed(struct device *unused)
+void flashvm_probe_devices(void)
 {
 	static DECLARE_WORK(probe, probe_devices);
 
+	queue_work(system_freezable_wq, &probe);
+}
+
+static void block_device_removed(struct device *unused)
+{
 	if (flashvm_has_managed())
-		queue_work(system_freezable_wq, &probe);
+		flashvm_probe_devices();
 }
 
 static int __init flashvm_kept_trust_init(void)

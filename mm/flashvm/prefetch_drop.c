@@ -17,7 +17,6 @@
 
 #include "../internal.h"
 #include "cache_walk.h"
-#include "kept.h"
 #include "prefetch.h"
 #include "starvation.h"
 
@@ -76,6 +75,7 @@ static bool is_wanted(const struct drop *drop, struct folio *folio)
  */
 static bool evict(struct folio *folio)
 {
+	flashvm_heed_failure(folio);
 	if (folio_test_dirty(folio) || folio_contain_hwpoisoned_page(folio) ||
 	    !folio_isolate_lru(folio))
 		return false;
@@ -180,7 +180,6 @@ unsigned long __flashvm_drop_sheltered(pg_data_t *pgdat, struct flashvm_scan sca
 	    jiffies - READ_ONCE(fruitless_at) < SEARCH_PAUSE)
 		return 0;
 
-	flashvm_heed_failures();
 	node_set(pgdat->node_id, drop.nodes);
 	drop.memcg = mem_cgroup_iter(scan.target, NULL, NULL);
 	do {
@@ -215,7 +214,6 @@ static unsigned long drop_any(struct flashvm_scan scan, unsigned long goal, int 
 	flashvm_settle_all();
 	for (;;) {
 		lru_add_drain();
-		flashvm_heed_failures();
 		flashvm_walk_devices(&drop.walk);
 		if (drop.walk.done || !drop.busy || !waits-- || fatal_signal_pending(current))
 			return drop.walk.done;

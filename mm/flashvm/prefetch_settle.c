@@ -123,19 +123,6 @@ static bool note_use(struct folio *folio, struct vm_area_struct *vma, unsigned l
 	return true;
 }
 
-/* @folio is locked, was mapped ahead from @dev, and seems unused. */
-static void take_back(struct flashvm_device *dev, struct folio *folio)
-{
-	folio_clear_readahead(folio);
-	try_to_unmap(folio, TTU_KEEP_YOUNG);
-	WRITE_ONCE(dev->took_back, true);
-
-	/* Either flashvm_heed_failures() finds it, or we see the failure. */
-	smp_mb();
-	if (!flashvm_trusts_copies(dev))
-		folio_set_dirty(folio);
-}
-
 /* @folio is locked, and was mapped ahead. Returns false if its mappings cannot be seen now. */
 static bool settle_folio(struct folio *folio)
 {
@@ -154,8 +141,12 @@ static bool settle_folio(struct folio *folio)
 		return false;
 
 	/* Reclaim may have cleared the marks of use, and a failed device cannot give it back. */
-	if (!use.used && !use.written && dev && flashvm_trusts_copies(dev))
-		take_back(dev, folio);
+	if (!use.used && !use.written && dev && flashvm_trusts_copies(dev)) {
+		folio_clear_readahead(folio);
+		try_to_unmap(folio, TTU_KEEP_YOUNG);
+		/* The unmapping gives no hint on a device that is no longer managed. */
+		flashvm_hint(dev, FLASHVM_HINT_UNMAPPED, folio->swap);
+	}
 
 	/* That fails for a pinned one, and for one that has been used since the look above. */
 	if (folio_mapped(folio))

@@ -101,6 +101,7 @@ static inline void flashvm_io_failed(struct folio *folio)
 /* unchanged.c */
 
 void __flashvm_anon_read(struct folio *folio, struct vm_fault *vmf);
+void flashvm_heed_failure(struct folio *folio);
 void __flashvm_review_copy(struct folio *folio, bool unchecked);
 bool __flashvm_is_unchanged(struct folio *folio);
 void __flashvm_forget_slot(struct folio *folio);
@@ -113,6 +114,8 @@ static inline void flashvm_anon_read(struct folio *folio, struct vm_fault *vmf)
 
 static inline void flashvm_review_copy(struct folio *folio, bool unchecked)
 {
+	if (flashvm_has_managed() && folio_test_swapcache(folio))
+		flashvm_heed_failure(folio);
 	if (flashvm_enabled() && folio_test_swapbacked(folio))
 		__flashvm_review_copy(folio, unchecked);
 }

@@ -83,8 +83,12 @@ pub enum Action {
     Lock,
     /// Locks the pages that are in memory, and the others as they come in.
     LockOnFault,
-    /// Pins one run of pages for reading, as a driver would. The guest has room for one such pin.
+    /// Pins pages for reading, as a driver would.
     Pin,
+    /// Lends pages to a pipe that nobody reads.
+    Splice,
+    /// Ends those loans.
+    ClosePipes,
     /// Allows large folios.
     AllowLarge,
     /// Spreads pages over two NUMA nodes, in turn.

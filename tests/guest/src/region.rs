@@ -4,6 +4,7 @@
 
 use std::fs::File;
 use std::hint::black_box;
+use std::io::PipeReader;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::{process, thread};
@@ -35,6 +36,8 @@ pub struct Region {
     /// Whether each page has its words exchanged.
     reordered: Vec<bool>,
     writes: u32,
+    /// The reading ends of those that hold pages.
+    pipes: Vec<PipeReader>,
 }
 
 impl Region {
@@ -55,6 +58,7 @@ impl Region {
             values: vec![0; pages],
             reordered: vec![false; pages],
             writes: 0,
+            pipes: Vec::new(),
         })
     }
 
@@ -101,6 +105,8 @@ impl Region {
                 Errno::result(unsafe { libc::mlock2(start, len, libc::MLOCK_ONFAULT) })?;
             }
             Action::Pin => pin::until_exit(self.bytes(run))?,
+            Action::Splice => self.pipes.push(pin::in_pipe(self.bytes(run))?),
+            Action::ClosePipes => self.pipes.clear(),
             Action::AllowLarge => self.advise(run, libc::MADV_HUGEPAGE)?,
             Action::Interleave => {
                 let (bytes, nodes) = (self.bytes(run), 0b11_usize);

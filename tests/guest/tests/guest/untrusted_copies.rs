@@ -13,6 +13,7 @@ use crate::support::{
     on_and_off, on_both_sides, ssd, unplug,
 };
 
+const ENABLED: &str = "vm.flashvm_enabled";
 const DISK_MIB: u64 = 8;
 const PAGES: usize = MIB / 2;
 
@@ -31,27 +32,47 @@ enum Past {
     Aged,
     /// The same, and those that were mapped ahead have since been taken for unused.
     AgedAndSettled,
+    /// The pages were read. Reclaim has unmapped them, but could not free them at the time.
+    Unmapped,
     /// The pages were written to swap, but are still in its cache.
     Cached,
+    /// The same, and FlashVM is not turned on until the device has gone.
+    CachedWhileOff,
     /// The pages were read, and FlashVM has since been turned off.
     TurnedOff,
+}
+
+impl Past {
+    fn is_cached(self) -> bool {
+        matches!(self, Self::Cached | Self::CachedWhileOff)
+    }
 }
 
 /// Programs whose pages are in memory, and one that fills half of the device, so that
 /// stock keeps no copy.
 fn in_memory(guest: &Guest, past: Past) -> Result<(Vec<Pages<'_>>, Pages<'_>)> {
+    // No rescue may depend on a page's having been mapped ahead.
+    guest.sysctl(
+        "vm.flashvm_prefetch",
+        if past == Past::Unmapped { 0 } else { 2 },
+    )?;
     let root = Cgroup::root(guest);
     let idle = root.swapped_out(Kind::Anonymous, DISK_MIB as usize * MIB * 5 / 8)?;
-    let start = |&(kind, _): &(Kind, _)| match past {
-        Past::Cached => Pages::written(guest, kind, PAGES),
-        _ => root.swapped_out(kind, PAGES),
+    let start = |&(kind, _): &(Kind, _)| match past.is_cached() {
+        true => Pages::written(guest, kind, PAGES),
+        false => root.swapped_out(kind, PAGES),
     };
     let programs = WAYS.iter().map(start).collect::<Result<Vec<_>>>()?;
     // The first is read last, so that the failure comes soon after it.
     for (pages, (_, action)) in programs.iter().zip(WAYS).rev() {
-        match past {
-            Past::Cached => pages.page_out(pages.all())?,
-            _ => pages.apply(action, pages.all())?,
+        match past.is_cached() {
+            true => pages.page_out(pages.all())?,
+            false => pages.apply(action, pages.all())?,
+        }
+        if past == Past::Unmapped {
+            pages.apply(Action::Splice, pages.all())?;
+            pages.page_out(pages.all())?;
+            pages.apply(Action::ClosePipes, pages.all())?;
         }
         if matches!(past, Past::Aged | Past::AgedAndSettled) {
             pages.forget_accesses()?;
@@ -61,7 +82,7 @@ fn in_memory(guest: &Guest, past: Past) -> Result<(Vec<Pages<'_>>, Pages<'_>)> {
         let_mapped_pages_settle(guest)?;
     }
     if past == Past::TurnedOff {
-        guest.write("/proc/sys/vm/flashvm_enabled", "0")?;
+        guest.sysctl(ENABLED, 0)?;
     }
     Ok((programs, idle))
 }
@@ -132,6 +153,7 @@ fn a_failed_read_ends_the_trust() -> Result<()> {
     let cases = [
         (Past::Read, Then::Recovers),
         (Past::Read, Then::FailsWrites),
+        (Past::Unmapped, Then::FailsWrites),
         (Past::Aged, Then::FailsWrites),
         (Past::AgedAndSettled, Then::FailsWrites),
     ];
@@ -154,8 +176,13 @@ fn so_does_a_disk_that_has_gone() -> Result<()> {
 #[test]
 fn and_one_that_has_gone_from_under_a_mapping() -> Result<()> {
     flashvm_kbuild::packages::ensure(&["dmsetup"])?;
-    let cases = [Past::Read, Past::Cached, Past::TurnedOff].map(|past| (Bus::Scsi, past));
-    once_it_has_gone(&cases, true)
+    let pasts = [
+        Past::Read,
+        Past::Cached,
+        Past::CachedWhileOff,
+        Past::TurnedOff,
+    ];
+    once_it_has_gone(&pasts.map(|past| (Bus::Scsi, past)), true)
 }
 
 fn once_it_has_gone(cases: &[(Bus, Past)], mapped: bool) -> Result<()> {
@@ -170,10 +197,15 @@ fn once_it_has_gone(cases: &[(Bus, Past)], mapped: bool) -> Result<()> {
                 ))?;
                 area = "/dev/dm-0";
             }
+            let enabled = guest.read_sysctl(ENABLED)?;
+            if past == Past::CachedWhileOff {
+                guest.sysctl(ENABLED, 0)?;
+            }
             guest.swapon(area, Swap::new())?;
             let (programs, idle) = in_memory(&guest, past)?;
             unplug(&guest, bus)?;
-            if past == Past::Cached {
+            if past.is_cached() {
+                guest.sysctl(ENABLED, enabled)?;
                 (programs.iter()).try_for_each(|pages| pages.apply(Action::Check, pages.all()))?;
             }
             let outcome = all_stay_through_reclaim(&guest, programs);
