@@ -137,7 +137,12 @@ impl Machine {
         option("-smp", &self.all_cpus().to_string());
         option("-m", &format!("{}M", self.all_memory_mib()));
         let mut cmdline = self.cmdline.join(" ");
-        if self.is_debug && !self.finds_leaks {
+        if !self.is_debug {
+            // Otherwise per-CPU memory grows by chunks of 2 MiB. Accounting for one takes 4 MiB,
+            // at any moment, out of what `Guest::leave_memory` has left. With KASAN, x86 has no
+            // shadow for such a first chunk, and hangs.
+            cmdline += " percpu_alloc=page";
+        } else if !self.finds_leaks {
             cmdline += " kmemleak=off";
         }
         option("-append", &cmdline);

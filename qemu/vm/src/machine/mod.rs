@@ -21,7 +21,7 @@ const BOOT_LIMIT: Duration = Duration::from_secs(300);
 /// A deep queue on a slow, stretched device outlasts Linux's usual 30 seconds.
 const MODELLED_IO_TIMEOUT: Duration = Duration::from_secs(600);
 
-const CMDLINE: [&str; 11] = [
+const CMDLINE: [&str; 10] = [
     "console=ttyS0",
     // Unlike tmpfs, ramfs cannot swap the agent out.
     "rootfstype=ramfs",
@@ -36,9 +36,6 @@ const CMDLINE: [&str; 11] = [
     "no_timer_check",
     "tsc=reliable",
     "printk.time=1",
-    // Otherwise per-CPU memory grows by chunks of 2 MiB. Accounting for one takes 4 MiB, at
-    // any moment, out of what `Guest::leave_memory` has left.
-    "percpu_alloc=page",
 ];
 
 /// A machine to boot. By default it has 256 MiB, one CPU and no disk.
