@@ -45,13 +45,13 @@ static bool dirty_if_anon(struct folio *folio, struct flashvm_walk *walk)
 }
 
 /*
- * The caller is about to drop @folio if it is clean. It is locked, and in the swap cache.
+ * The caller is about to write @folio or to drop it. It is locked, and in the swap cache.
  *
  * Which folios are clean only by FlashVM's doing is not known once they have been unmapped or
  * shared. So the first caller after a failure dirties them all, and a folio that is clean after
  * that has been written since. This may sleep, but locks no folio and allocates nothing.
  */
-void flashvm_heed_failure(struct folio *folio)
+void __flashvm_heed_failure(struct folio *folio)
 {
 	struct flashvm_device *dev = flashvm_device(swp_type(folio->swap));
 	struct flashvm_walk walk = { FLASHVM_NO_HINT, dirty_if_anon, ULONG_MAX };

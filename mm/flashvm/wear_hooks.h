@@ -90,6 +90,7 @@ static inline void flashvm_reclaim_ended(unsigned long nr_pages)
 /* kept_trust.c */
 
 void __flashvm_io_failed(struct folio *folio);
+void __flashvm_heed_failure(struct folio *folio);
 
 /* Not behind a flag: the device may be managed later. */
 static inline void flashvm_io_failed(struct folio *folio)
@@ -98,10 +99,15 @@ static inline void flashvm_io_failed(struct folio *folio)
 		__flashvm_io_failed(folio);
 }
 
+static inline void flashvm_heed_failure(struct folio *folio)
+{
+	if (flashvm_has_managed() && folio_test_swapcache(folio))
+		__flashvm_heed_failure(folio);
+}
+
 /* unchanged.c */
 
 void __flashvm_anon_read(struct folio *folio, struct vm_fault *vmf);
-void flashvm_heed_failure(struct folio *folio);
 void __flashvm_review_copy(struct folio *folio, bool unchecked);
 bool __flashvm_is_unchanged(struct folio *folio);
 void __flashvm_forget_slot(struct folio *folio);
@@ -114,8 +120,6 @@ static inline void flashvm_anon_read(struct folio *folio, struct vm_fault *vmf)
 
 static inline void flashvm_review_copy(struct folio *folio, bool unchecked)
 {
-	if (flashvm_has_managed() && folio_test_swapcache(folio))
-		flashvm_heed_failure(folio);
 	if (flashvm_enabled() && folio_test_swapbacked(folio))
 		__flashvm_review_copy(folio, unchecked);
 }
