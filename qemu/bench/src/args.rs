@@ -223,13 +223,13 @@ pub struct Run {
     /// Rounds to run [default: 3, or 1 for --quick, paper, profile and ablate]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub repeats: Option<u32>,
-    /// [default: instructions, or wall with KVM or with --bus]
+    /// [default: instructions, or wall with KVM, --bus or several CPUs]
     #[arg(long, value_enum)]
     pub clock: Option<Clock>,
     /// nvme, sata or scsi, on the wall clock [default: nvme]
     #[arg(long, value_parser = bus)]
     pub bus: Option<Bus>,
-    /// A guest's CPUs. On the instruction clock they take turns
+    /// A guest's CPUs. More than one need the wall clock
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..=8))]
     pub cpus: u32,
     /// Trials to run at once, on the instruction clock [default: one for each core]

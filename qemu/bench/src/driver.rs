@@ -164,13 +164,19 @@ fn rig(args: &Run, detect: impl FnOnce() -> Result<Accel>) -> Result<Rig> {
         Some(Clock::Instructions) => Accel::Tcg,
         _ => detect()?,
     };
-    let usual = if accel == Accel::Kvm || args.bus.is_some() {
+    let usual = if accel == Accel::Kvm || args.bus.is_some() || args.cpus > 1 {
         Clock::Wall
     } else {
         Clock::Instructions
     };
+    let clock = args.clock.unwrap_or(usual);
+    ensure!(
+        clock == Clock::Wall || args.cpus == 1,
+        "the instruction clock has one CPU, so --cpus {} needs --clock wall",
+        args.cpus
+    );
     Ok(Rig {
-        clock: args.clock.unwrap_or(usual),
+        clock,
         accel,
         bus: args.bus.unwrap_or(Bus::Nvme),
         cpus: args.cpus,
@@ -194,11 +200,14 @@ mod tests {
             ("", Kvm, (Wall, Kvm)),
             ("--clock wall", Tcg, (Wall, Tcg)),
             ("--bus sata", Tcg, (Wall, Tcg)),
+            ("--cpus 2", Tcg, (Wall, Tcg)),
             ("--clock instructions", Kvm, (Instructions, Tcg)),
         ] {
             let args = Args::parse_from(format!("bench {options}").split_whitespace());
             let rig = rig(&args.compare.run, || Ok(found)).unwrap();
             assert_eq!((rig.clock, rig.accel), expected, "{options}");
         }
+        let both = Args::parse_from(["bench", "--clock=instructions", "--cpus=2"]);
+        assert!(rig(&both.compare.run, || Ok(Tcg)).is_err());
     }
 }

@@ -127,11 +127,11 @@ impl Machine {
         // Unlike SeaBIOS, qboot does not probe the disks.
         option("-bios", "qboot.rom");
         option("-accel", &accel.to_string());
-        // `erms` and `fsrm` make programs copy by `rep movsb`, which TCG runs, and counts, a byte
-        // at a time. `la57` adds a level to each of its walks of the page tables.
+        // The first three make programs and the kernel copy and fill with `rep`, which TCG runs,
+        // and counts, a byte at a time. `la57` adds a level to each of its walks of the page tables.
         let cpu = match accel {
             Accel::Kvm => "max",
-            Accel::Tcg => "max,-erms,-fsrm,-la57",
+            Accel::Tcg => "max,-erms,-fsrm,-fsrs,-la57",
         };
         option("-cpu", cpu);
         option("-smp", &self.all_cpus().to_string());

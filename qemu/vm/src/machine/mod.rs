@@ -203,6 +203,9 @@ impl Machine {
         }
         if self.is_debug {
             guest.call(Request::TrimQuarantine)?;
+            // To free a name, 9p sends a request, whose buffer KASAN makes too large for reclaim
+            // to be sure of. Without it, QEMU keeps the name's number, and refuses its next use.
+            guest.sysctl("vm.vfs_cache_pressure", 0)?;
         }
         if self.all_cpus() > self.cpus {
             guest.confine_programs(self.cpus)?;
@@ -211,7 +214,8 @@ impl Machine {
     }
 
     fn all_cpus(&self) -> u32 {
-        self.cpus.max(if self.is_debug { debug::CPUS } else { 1 })
+        let adds_cpus = self.is_debug && !self.counts_instructions;
+        self.cpus.max(if adds_cpus { debug::CPUS } else { 1 })
     }
 
     fn all_memory_mib(&self) -> u64 {
@@ -228,6 +232,12 @@ impl Machine {
         ensure!(
             !self.counts_instructions || self.disks.is_empty(),
             "a disk on a bus cannot follow the instruction clock"
+        );
+        // QEMU takes CPUs that share a thread for a single one, and a plugin's counters then
+        // corrupt the registers of all but the first.
+        ensure!(
+            !self.counts_instructions || self.cpus == 1,
+            "the instruction clock allows no second CPU"
         );
         ensure!(
             self.kernel.is_file(),
@@ -264,6 +274,7 @@ mod tests {
         let machine = || Machine::new("/no/such/bzImage");
         assert!(refusal(machine()).contains("/no/such/bzImage"));
         assert!(refusal(machine().cpus(0)).contains("one CPU"));
+        assert!(refusal(machine().cpus(2).instruction_clock(None)).contains("second CPU"));
         assert!(refusal(machine().memory_mib(8)).contains("MiB of memory"));
     }
 }
