@@ -38,8 +38,10 @@ pub struct Call {
 pub enum Request {
     /// Does nothing.
     Ping,
-    /// Builds the file tree that programs see. Sent once, first.
+    /// Builds the file tree that programs see. Sent once, before any is started.
     Mount(Mounts),
+    /// Rescans the PCI bus, and waits for the disks with these serial numbers.
+    Rescan { serials: Vec<String> },
     /// Waits for the disk with this serial number; answers [`Reply::Disk`].
     FindDisk { serial: String },
     /// Answers [`Reply::Bytes`].

@@ -11,6 +11,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use flashvm_agent::Request;
 
 use crate::Guest;
 use crate::qemu::Scratch;
@@ -70,5 +71,6 @@ pub fn plug(guest: &Guest, devices: &[String]) -> Result<()> {
             .monitor
             .order(&format!("device_add {device}{bus}"))?;
     }
-    guest.write("/sys/bus/pci/rescan", "1")
+    let serials = guest.disks.iter().map(|it| it.place.serial()).collect();
+    guest.call(Request::Rescan { serials }).map(drop)
 }

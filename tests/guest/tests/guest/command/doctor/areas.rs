@@ -9,15 +9,16 @@ use super::{FSTAB, NVME, Patient, ROTATING};
 use crate::command::{AS_NOBODY, assert_has};
 use crate::support::{Action, Kind, MIB, Pages, device_file};
 
-/// The area takes only a part of it, and holds a program's pages all along.
+/// The area takes only a part of it, and holds a program's pages all along. It is large enough
+/// for the debug kernel's memory.
 pub fn a_neglected_partition(patient: &Patient) -> Result<()> {
     let guest = patient.guest;
     let disk = guest.disk(ROTATING);
     let (name, area) = (&disk["/dev/".len()..], &format!("{disk}1"));
     let scheduler = &format!("/sys/block/{name}/queue/scheduler");
     guest.sh(format!(
-        "printf '63,100000\\n,' | sfdisk -q {disk}; echo bfq >{scheduler}
-         mkswap -L \"Bob's swap\" {area} 45056; swapon -p 7 {area}"
+        "printf '63,110000\\n,' | sfdisk -q {disk}; echo bfq >{scheduler}
+         mkswap -L \"Bob's swap\" {area} 49152; swapon -p 7 {area}"
     ))?;
     guest.write(
         FSTAB,
