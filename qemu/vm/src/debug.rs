@@ -9,6 +9,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use flashvm_agent::Request;
 
 use crate::Guest;
 
@@ -35,6 +36,16 @@ pub fn is_debug_kernel(image: &Path) -> bool {
 }
 
 impl Guest {
+    /// Keeps KASAN's appetite from failing a guest that is short of memory.
+    pub(crate) fn offset_kasan(&self) -> Result<()> {
+        self.call(Request::TrimQuarantine)?;
+        // Pages gather on the CPUs' lists by the MiB, and stay there when the OOM killer comes.
+        self.sysctl("vm.percpu_pagelist_high_fraction", i32::MAX)?;
+        // To free a name, 9p sends a request, whose buffer is too large for reclaim to be sure
+        // of. Without the request, QEMU keeps the name's number, and refuses its next use.
+        self.sysctl("vm.vfs_cache_pressure", 0)
+    }
+
     /// Keeps the agent, and so every program, to the first CPUs. Kernel threads use them all.
     pub(crate) fn confine_programs(&self, cpus: u32) -> Result<()> {
         self.sh(format!("taskset -cp 0-{} 1", cpus - 1)).map(drop)

@@ -202,10 +202,7 @@ impl Machine {
                 .extend(self.clocked_disk.as_ref().map(|_| DEVICE.into()));
         }
         if self.is_debug {
-            guest.call(Request::TrimQuarantine)?;
-            // To free a name, 9p sends a request, whose buffer KASAN makes too large for reclaim
-            // to be sure of. Without it, QEMU keeps the name's number, and refuses its next use.
-            guest.sysctl("vm.vfs_cache_pressure", 0)?;
+            guest.offset_kasan()?;
         }
         if self.all_cpus() > self.cpus {
             guest.confine_programs(self.cpus)?;
