@@ -17,10 +17,14 @@ use crate::support::{
 const DISK_MIB: u64 = 40;
 
 fn boot(bus: Bus, lru: Lru, swap: Swap) -> Result<Guest> {
+    boot_with(DISK_MIB, bus, lru, swap)
+}
+
+fn boot_with(disk_mib: u64, bus: Bus, lru: Lru, swap: Swap) -> Result<Guest> {
     let guest = machine()?
         .find_leaks()
         .cpus(busy_cpus()?)
-        .disk(flash(bus, DISK_MIB)?)
+        .disk(flash(bus, disk_mib)?)
         .trace_transfers()
         .boot()?;
     lru.select(&guest)?;
@@ -73,7 +77,8 @@ fn behind_zswap() -> Result<()> {
 #[test]
 fn with_a_spent_budget() -> Result<()> {
     for lru in [Lru::Classic, Lru::MultiGen] {
-        let guest = boot(Bus::Nvme, lru, Swap::new().discard())?;
+        // A copy of an anonymous page counts as a saving only on a device that is over half full.
+        let guest = boot_with(DISK_MIB * 3 / 4, Bus::Nvme, lru, Swap::new().discard())?;
         guest.write(device_file(0, "budget_bytes_per_day"), "1")?;
         swap_heavily(&guest, idle)?;
         let stats = guest.flashvm_stats()?;

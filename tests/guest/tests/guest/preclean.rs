@@ -119,7 +119,8 @@ fn mglru_batches_are_large_and_sorted() -> Result<()> {
 #[test]
 fn a_page_that_changes_after_it_was_read_gets_a_new_slot() -> Result<()> {
     let guest = swapping_guest(16)?;
-    // Either of these moves changed pages too.
+    // Each of these moves changed pages too. Prefetching does if one changes before it settles.
+    guest.sysctl("vm.flashvm_prefetch", 0)?;
     guest.sysctl("vm.flashvm_keep_copies", 0)?;
     guest.sysctl("vm.flashvm_skip_unchanged", 0)?;
     for lru in [Lru::Classic, Lru::MultiGen] {
