@@ -2,6 +2,7 @@
 
 //! git, cut off from the user's settings so that its results are the same everywhere.
 
+use std::cell::RefCell;
 use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -26,12 +27,22 @@ pub(crate) struct Author {
 #[derive(Debug)]
 pub(crate) struct Git {
     dir: PathBuf,
+    /// Reading Linux's tree takes far longer than changing it, so the next change starts here.
+    last_index: RefCell<Option<Index>>,
+}
+
+/// A scratch index, and the tree that it holds.
+#[derive(Debug)]
+struct Index {
+    dir: TempDir,
+    tree: String,
 }
 
 impl Git {
     pub(crate) fn at(dir: &Path) -> Self {
         Self {
             dir: dir.to_owned(),
+            last_index: RefCell::default(),
         }
     }
 
@@ -151,14 +162,24 @@ impl Git {
         commit: &str,
         change: impl FnOnce(&dyn Fn(&[&str]) -> Command) -> Result<()>,
     ) -> Result<String> {
-        let scratch = TempDir::new()?;
+        let (dir, holds) = match self.last_index.take() {
+            Some(Index { dir, tree }) => (dir, Some(tree)),
+            None => (TempDir::new()?, None),
+        };
         let git = |args: &[&str]| {
             let mut command = self.command(args);
-            command.env("GIT_INDEX_FILE", scratch.path().join("index"));
+            command.env("GIT_INDEX_FILE", dir.path().join("index"));
             command
         };
-        git(&["read-tree", commit]).read()?;
+        if holds != Some(self.tree_of(commit)?) {
+            git(&["read-tree", commit]).read()?;
+        }
         change(&git)?;
-        Ok(git(&["write-tree"]).read()?.trim_end().to_owned())
+        let tree = git(&["write-tree"]).read()?.trim_end().to_owned();
+        self.last_index.replace(Some(Index {
+            dir,
+            tree: tree.clone(),
+        }));
+        Ok(tree)
     }
 }

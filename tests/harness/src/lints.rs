@@ -84,11 +84,12 @@ pub fn checkpatch() -> Result<Tally> {
     packages::ensure(&["perl", "python3-git", "python3-ply"])?;
     let series = write_series(&cache_dir()?.join("series"))?;
     let tree = Tree::cached()?;
+    let linux = tree.path();
 
     // What has passed is kept, and is checked again only once it or the checker changes.
     let passed = cache_dir()?.join("series-checked");
     fs::create_dir_all(&passed)?;
-    let checker = fs::read(tree.path().join(CHECKPATCH))?;
+    let checker = fs::read(linux.join(CHECKPATCH))?;
 
     let folders = [series, repo_root().join(CLOCK_DRIVER)];
     let entries = (folders.iter()).flat_map(|dir| WalkDir::new(dir).sort_by_file_name());
@@ -101,7 +102,7 @@ pub fn checkpatch() -> Result<Tally> {
         };
         let mut checkpatch = Command::new(CHECKPATCH);
         checkpatch
-            .current_dir(tree.path())
+            .current_dir(linux)
             // Another Python on PATH would not see Debian's modules.
             .env("PATH", "/usr/bin:/bin")
             .args(["--strict", "--no-signoff", "--quiet", "--show-types", kind])
