@@ -41,7 +41,8 @@ impl Cli {
     }
 }
 
-/// The steps run in this order, so that those that need no kernel report first.
+/// The steps run in this order. Those that need no kernel report first, and what failed guest
+/// tests have printed is at the end of the output.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, ValueEnum)]
 enum Step {
     /// rustfmt on the workspace and on the kernel crate
@@ -58,12 +59,12 @@ enum Step {
     Checkpatch,
     /// Clippy on the kernel crate
     KernelClippy,
-    /// The tests that boot guests, KUnit among them
-    Guest,
     /// A few scenarios of scripts/paired
     Paired,
     /// A minute of scripts/torture
     Torture,
+    /// The tests that boot guests, KUnit among them
+    Guest,
     /// The kernel's selftests and stress-ng, with FlashVM on and off (--full)
     Outside,
     /// The guest tests on the debug kernel (--full)
@@ -82,7 +83,7 @@ enum Step {
 
 impl Step {
     fn is_slow(self) -> bool {
-        self > Self::Torture
+        self > Self::Guest
     }
 
     fn run(self) -> Result<Tally> {
@@ -94,9 +95,9 @@ impl Step {
             Self::Host => cargo_tests::host(),
             Self::Checkpatch => lints::checkpatch(),
             Self::KernelClippy => kernel_clippy::run(),
-            Self::Guest => cargo_tests::guest(),
             Self::Paired => paired(),
             Self::Torture => torture(),
+            Self::Guest => cargo_tests::guest(),
             Self::Outside => cargo_tests::outside(),
             Self::Debug => cargo_tests::debug(),
             Self::Arm64 => cargo_tests::arm64(),
@@ -172,7 +173,7 @@ mod tests {
 
     #[test]
     fn slow_steps_run_only_when_asked_for() {
-        assert_eq!(selected(&[]).last(), Some(&Step::Torture));
+        assert_eq!(selected(&[]).last(), Some(&Step::Guest));
         assert_eq!(selected(&["--full"]), Step::value_variants());
         assert_eq!(selected(&["kunit-py", "host"]), [Step::Host, Step::KunitPy]);
     }
