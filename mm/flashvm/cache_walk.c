@@ -12,6 +12,9 @@
 #include "cache_walk.h"
 #include "cluster.h"
 
+/* In the place of a hint, for a walk that looks at every folio. */
+#define NO_HINT FLASHVM_NR_HINTS
+
 static unsigned long nr_blocks(const struct swap_info_struct *si)
 {
 	return DIV_ROUND_UP_ULL(si->max, FLASHVM_HINT_SLOTS);
@@ -35,8 +38,7 @@ void flashvm_hints_exit(struct flashvm_device *dev)
 
 static bool is_sought(enum flashvm_hint hint, unsigned long swp_tb)
 {
-	return hint == FLASHVM_NO_HINT ||
-	       !!(swp_tb & SWP_TB_KEPT_FLAG) == (hint == FLASHVM_HINT_KEPT);
+	return hint == NO_HINT || !!(swp_tb & SWP_TB_KEPT_FLAG) == (hint == FLASHVM_HINT_KEPT);
 }
 
 /* Returns whether @block still needs its hint. A cluster has a whole number of blocks. */
@@ -93,13 +95,15 @@ static void walk_hints(struct flashvm_device *dev, struct flashvm_walk *walk)
 	}
 }
 
-/* A walk with %FLASHVM_NO_HINT, which misses no folio. The caller holds off swapoff. */
-void flashvm_walk_without_hints(struct swap_info_struct *si, struct flashvm_walk *walk)
+/* This misses no folio, and may sleep. The caller holds off swapoff. */
+void flashvm_walk_without_hints(struct swap_info_struct *si, flashvm_visit_fn visit)
 {
+	struct flashvm_walk walk = { NO_HINT, visit };
+
 	for (unsigned long block = 0; block < nr_blocks(si); block++) {
 		/* A cluster that was empty just now has no folio from before the walk. */
 		if (data_race(flashvm_cluster(si, block * FLASHVM_HINT_SLOTS)->count))
-			visit_block(si, block, walk);
+			visit_block(si, block, &walk);
 		cond_resched();
 	}
 }

@@ -8,6 +8,10 @@
 /* Each hint has a bit for this many slots. */
 #define FLASHVM_HINT_SLOTS 64
 
+struct flashvm_walk;
+
+typedef bool (*flashvm_visit_fn)(struct folio *folio, struct flashvm_walk *walk);
+
 /**
  * struct flashvm_walk - a search through the slots that one hint points to
  * @hint: Which. Folios that have kept copies are found by %FLASHVM_HINT_KEPT, and by no other.
@@ -18,7 +22,7 @@
  */
 struct flashvm_walk {
 	enum flashvm_hint hint;
-	bool (*visit)(struct folio *folio, struct flashvm_walk *walk);
+	flashvm_visit_fn visit;
 	unsigned long goal;
 	unsigned long done;
 };
@@ -37,7 +41,7 @@ static inline void flashvm_hint(struct flashvm_device *dev, enum flashvm_hint hi
 
 int flashvm_hints_init(struct flashvm_device *dev);
 void flashvm_hints_exit(struct flashvm_device *dev);
-void flashvm_walk_without_hints(struct swap_info_struct *si, struct flashvm_walk *walk);
+void flashvm_walk_without_hints(struct swap_info_struct *si, flashvm_visit_fn visit);
 void flashvm_walk_device(int type, struct flashvm_walk *walk);
 void flashvm_walk_devices(struct flashvm_walk *walk);
 

@@ -12,7 +12,6 @@
 #include "cache_walk.h"
 #include "discard.h"
 #include "fingerprint.h"
-#include "kept.h"
 
 /* Serialises changes to the three variables below, and to how each device is run. */
 static DEFINE_MUTEX(flashvm_mutex);
@@ -43,9 +42,6 @@ static void apply_plan(struct flashvm_device *dev, bool enabled, bool in_swapon)
 		WRITE_ONCE(flashvm_ever_managed, true);
 		/* Whoever locks a folio that FlashVM has acted on runs the hooks that clean up. */
 		smp_wmb();
-		/* Nobody has watched whether its disks are still there. */
-		if (!in_swapon)
-			flashvm_probe_devices();
 	}
 	if (plan.managed)
 		flashvm_fingerprints_init();

@@ -50,14 +50,12 @@ struct flashvm_cursors {
  * @FLASHVM_HINT_UNMAPPED: Those that were read ahead, or that reclaim has unmapped.
  * @FLASHVM_HINT_AHEAD: Those that were mapped ahead, and may not have been used.
  * @FLASHVM_NR_HINTS: How many kinds there are.
- * @FLASHVM_NO_HINT: For a walk that looks at every folio.
  */
 enum flashvm_hint {
 	FLASHVM_HINT_KEPT,
 	FLASHVM_HINT_UNMAPPED,
 	FLASHVM_HINT_AHEAD,
-	FLASHVM_NR_HINTS,
-	FLASHVM_NO_HINT = FLASHVM_NR_HINTS
+	FLASHVM_NR_HINTS
 };
 
 /**

@@ -22,6 +22,5 @@ unsigned long flashvm_give_up_shmem_copies(int type, bool all);
 
 /* kept_trust.c */
 bool flashvm_trusts_copies(const struct flashvm_device *dev);
-void flashvm_probe_devices(void);
 
 #endif /* _MM_FLASHVM_KEPT_H */

@@ -83,7 +83,10 @@ int __flashvm_claim_slot(struct folio *folio)
 	if (!dev)
 		return 0;
 
-	/* One that was mapped ahead may have been used, and its fault would have made a copy. */
+	/*
+	 * The rescue misses one that was being mapped meanwhile. One that was mapped ahead may
+	 * have been used, and its fault would have made a copy.
+	 */
 	if ((is_kept(folio) || flashvm_is_mapped_ahead(folio)) && !flashvm_trusts_copies(dev))
 		folio_set_dirty(folio);
 
@@ -97,7 +100,7 @@ int __flashvm_claim_slot(struct folio *folio)
 		swap_cluster_unlock(ci);
 	}
 
-	if (READ_ONCE(dev->managed))
+	if (READ_ONCE(dev->was_managed))
 		flashvm_hint(dev, FLASHVM_HINT_UNMAPPED, folio->swap);
 	return 0;
 }

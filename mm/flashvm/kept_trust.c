@@ -4,9 +4,6 @@
 #define pr_fmt(fmt) "flashvm: " fmt
 
 #include <linux/blkdev.h>
-#include <linux/cleanup.h>
-#include <linux/slab.h>
-#include <linux/workqueue.h>
 
 #include "cache_walk.h"
 #include "cluster.h"
@@ -19,7 +16,8 @@ static void distrust(struct flashvm_device *dev)
 
 	WRITE_ONCE(dev->failed, true);
 	if (READ_ONCE(dev->managed))
-		pr_warn("%pD has failed a request, so it keeps no copies\n", dev->si->swap_file);
+		pr_warn("%pD has failed a request or lost a disk, so it keeps no copies\n",
+			dev->si->swap_file);
 }
 
 /* A read or write of @folio has failed, and still holds off swapoff. This may be an interrupt. */
@@ -48,13 +46,13 @@ static bool dirty_if_anon(struct folio *folio, struct flashvm_walk *walk)
  * The caller is about to write @folio or to drop it. It is locked, and in the swap cache.
  *
  * Which folios are clean only by FlashVM's doing is not known once they have been unmapped or
- * shared. So the first caller after a failure dirties them all, and a folio that is clean after
- * that has been written since. This may sleep, but locks no folio and allocates nothing.
+ * shared. So the first caller after a failure dirties them all. One that is clean after that has
+ * been written or mapped since, as on stock. This may sleep, but locks no folio and allocates
+ * nothing.
  */
 void __flashvm_heed_failure(struct folio *folio)
 {
 	struct flashvm_device *dev = flashvm_device(swp_type(folio->swap));
-	struct flashvm_walk walk = { FLASHVM_NO_HINT, dirty_if_anon, ULONG_MAX };
 
 	if (!dev || !READ_ONCE(dev->was_managed) || flashvm_trusts_copies(dev))
 		return;
@@ -62,47 +60,23 @@ void __flashvm_heed_failure(struct folio *folio)
 	if (smp_load_acquire(&dev->rescued))
 		return;
 
-	flashvm_walk_without_hints(dev->si, &walk);
+	flashvm_walk_without_hints(dev->si, dirty_if_anon);
 	/* Pairs with the load above. */
 	smp_store_release(&dev->rescued, true);
 }
 
-/* A page in the swap cache can become a copy without a read, and copies outlast management. */
-static bool relies_on(struct swap_info_struct *si)
+/* Device-mapper and MD do not say when a disk below them has gone. */
+static void block_device_removed(struct device *removed)
 {
-	struct flashvm_device *dev = flashvm_device(si->type);
-
-	return dev && READ_ONCE(dev->was_managed) && swap_usage_in_pages(si);
-}
-
-/* Device-mapper and MD do not say when a disk below them has gone. A read shows it. */
-static void probe_devices(struct work_struct *work)
-{
-	void *page __free(kfree) = kmalloc(PAGE_SIZE, GFP_KERNEL | __GFP_NOFAIL);
-
 	for (int type = 0; type < MAX_SWAPFILES; type++) {
 		struct swap_info_struct *si = READ_ONCE(swap_info[type]);
 
 		if (!si || !get_swap_device_info(si))
 			continue;
-		if (relies_on(si) && si->bdev &&
-		    bdev_rw_virt(si->bdev, 0, page, PAGE_SIZE, REQ_OP_READ))
+		if (si->bdev && bd_disk_is_stacked_on(dev_to_bdev(removed), si->bdev->bd_disk))
 			distrust(flashvm_device(type));
 		put_swap_device(si);
 	}
-}
-
-void flashvm_probe_devices(void)
-{
-	static DECLARE_WORK(probe, probe_devices);
-
-	queue_work(system_freezable_wq, &probe);
-}
-
-static void block_device_removed(struct device *unused)
-{
-	if (flashvm_has_managed())
-		flashvm_probe_devices();
 }
 
 static int __init flashvm_kept_trust_init(void)

@@ -144,8 +144,6 @@ static bool settle_folio(struct folio *folio)
 	if (!use.used && !use.written && dev && flashvm_trusts_copies(dev)) {
 		folio_clear_readahead(folio);
 		try_to_unmap(folio, TTU_KEEP_YOUNG);
-		/* The unmapping gives no hint on a device that is no longer managed. */
-		flashvm_hint(dev, FLASHVM_HINT_UNMAPPED, folio->swap);
 	}
 
 	/* That fails for a pinned one, and for one that has been used since the look above. */

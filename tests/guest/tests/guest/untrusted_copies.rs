@@ -6,7 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 
 use anyhow::{Context, Result, ensure};
 use flashvm_ssd::{Command, Fault};
-use flashvm_vm::{Bus, Guest, Signal, Swap};
+use flashvm_vm::{Bus, Disk, Guest, Signal, Swap};
 
 use crate::support::{
     Action, Cgroup, Kind, MIB, Pages, each_case, flash, let_mapped_pages_settle, machine,
@@ -14,6 +14,7 @@ use crate::support::{
 };
 
 const ENABLED: &str = "vm.flashvm_enabled";
+const DMSETUP: &str = "dmsetup --noudevsync";
 const DISK_MIB: u64 = 8;
 const PAGES: usize = MIB / 2;
 
@@ -185,23 +186,42 @@ fn and_one_that_has_gone_from_under_a_mapping() -> Result<()> {
     once_it_has_gone(&pasts.map(|past| (Bus::Scsi, past)), true)
 }
 
+/// Returns a volume on a volume, whose header is on the second disk and outlasts the first.
+fn stack_on_two_disks(guest: &Guest) -> Result<&'static str> {
+    let (slots, header) = (guest.disk(0), guest.disk(1));
+    let sectors = DISK_MIB << 11;
+    guest.sh(format!(
+        "set -e
+         {DMSETUP} create lower --table '0 {sectors} linear {slots} 0'
+         printf '0 8 linear {header} 0\\n8 {} linear /dev/dm-0 8' | {DMSETUP} create swap",
+        sectors - 8
+    ))?;
+    Ok("/dev/dm-1")
+}
+
 fn once_it_has_gone(cases: &[(Bus, Past)], mapped: bool) -> Result<()> {
     each_case(cases, |&(bus, past)| {
         let (ours, stock) = on_and_off(|machine| {
-            let guest = machine.disk(flash(bus, DISK_MIB)?).boot()?;
-            let mut area = guest.disk(0);
+            let mut machine = machine.disk(flash(bus, DISK_MIB)?);
             if mapped {
-                let table = format!("0 {} linear {area} 0", DISK_MIB << 11);
-                guest.sh(format!(
-                    "dmsetup create --noudevsync swap --table '{table}'"
-                ))?;
-                area = "/dev/dm-0";
+                machine = machine.disk(Disk::new(bus, 1));
             }
+            let guest = machine.boot()?;
+            let area = match mapped {
+                true => stack_on_two_disks(&guest)?,
+                false => guest.disk(0),
+            };
             let enabled = guest.read_sysctl(ENABLED)?;
             if past == Past::CachedWhileOff {
                 guest.sysctl(ENABLED, 0)?;
             }
             guest.swapon(area, Swap::new())?;
+            if mapped {
+                guest.sh(format!("{DMSETUP} create other --notable"))?;
+                guest.sh(format!("{DMSETUP} remove other"))?;
+                let log = guest.sh("dmesg")?;
+                ensure!(!log.contains("keeps no copies"), "{log}");
+            }
             let (programs, idle) = in_memory(&guest, past)?;
             unplug(&guest, bus)?;
             if past.is_cached() {
