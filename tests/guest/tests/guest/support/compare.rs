@@ -15,6 +15,9 @@ pub enum Side {
 
 /// What comes of `scenario` on stock, and then with FlashVM. Each side has new swap areas on the
 /// first `disks`, which take turns.
+///
+/// Stock gets a second try after an OOM kill, and FlashVM none. If writes are slow, the
+/// multi-gen LRU takes the last slots, and then no longer looks at the pages that it has written.
 pub fn on_both_sides<T>(
     guest: &Guest,
     disks: usize,
@@ -29,7 +32,15 @@ pub fn on_both_sides<T>(
         let cleaned = released.and_then(|()| areas().try_for_each(|area| guest.swapoff(area)));
         outcome.and_then(|outcome| cleaned.map(|()| outcome))
     };
-    Ok((run(Side::Stock)?, run(Side::FlashVm)?))
+    let before = guest.vmstat()?;
+    let stock = match run(Side::Stock) {
+        Err(error) if guest.vmstat()?.since(&before).get("oom_kill")? > 0 => {
+            println!("trying again: {error:#}");
+            run(Side::Stock)
+        }
+        outcome => outcome,
+    };
+    Ok((stock?, run(Side::FlashVm)?))
 }
 
 /// Goes on after a failure, since the set of cases that fail points to the cause.
