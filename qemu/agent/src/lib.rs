@@ -40,8 +40,8 @@ pub enum Request {
     Ping,
     /// Builds the file tree that programs see. Sent once, before any is started.
     Mount(Mounts),
-    /// Rescans the PCI bus, and waits for the disks with these serial numbers.
-    Rescan { serials: Vec<String> },
+    /// Rescans the PCI bus.
+    Rescan,
     /// Waits for the disk with this serial number; answers [`Reply::Disk`].
     FindDisk { serial: String },
     /// Answers [`Reply::Bytes`].

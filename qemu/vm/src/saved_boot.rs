@@ -71,6 +71,5 @@ pub fn plug(guest: &Guest, devices: &[String]) -> Result<()> {
             .monitor
             .order(&format!("device_add {device}{bus}"))?;
     }
-    let serials = guest.disks.iter().map(|it| it.place.serial()).collect();
-    guest.call(Request::Rescan { serials }).map(drop)
+    guest.call(Request::Rescan).map(drop)
 }

@@ -23,11 +23,9 @@ pub fn open_port() -> Result<File> {
     Ok(port)
 }
 
-/// Returns only once the probes are over. They change QEMU's memory map, and meanwhile it may
-/// lose another CPU's write to a device, such as the one that sends the answer.
-pub fn rescan(serials: &[String]) -> Result<()> {
-    fs::write("/sys/bus/pci/rescan", "1").context("cannot rescan the PCI bus")?;
-    serials.iter().try_for_each(|it| find_disk(it).map(drop))
+/// Works before the host's files are mounted.
+pub fn rescan() -> Result<()> {
+    fs::write("/sys/bus/pci/rescan", "1").context("cannot rescan the PCI bus")
 }
 
 /// Returns the path under `/dev` of the disk with this serial number.

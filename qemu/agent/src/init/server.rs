@@ -89,7 +89,7 @@ impl Server {
         match request {
             Request::Ping => {}
             Request::Mount(mounts) => mounts::enter(&mounts)?,
-            Request::Rescan { serials } => devices::rescan(&serials)?,
+            Request::Rescan => devices::rescan()?,
             Request::FindDisk { serial } => {
                 let device = devices::find_disk(&serial)?;
                 return Ok(Some(Reply::Disk { device }));

@@ -145,6 +145,10 @@ impl Machine {
         } else if !self.finds_leaks {
             cmdline += " kmemleak=off";
         }
+        if self.all_cpus() > 1 {
+            // See `Guest::start_other_cpus`.
+            cmdline += " maxcpus=1";
+        }
         option("-append", &cmdline);
 
         // The agent's socket is QEMU's standard input.

@@ -201,6 +201,7 @@ impl Machine {
                 .devices
                 .extend(self.clocked_disk.as_ref().map(|_| DEVICE.into()));
         }
+        guest.start_other_cpus(self.all_cpus())?;
         if self.is_debug {
             guest.offset_kasan()?;
         }
@@ -255,6 +256,15 @@ impl Machine {
             paths.insert(real.with_context(|| format!("cannot find {}", path.display()))?);
         }
         Ok(paths.into_iter().collect())
+    }
+}
+
+impl Guest {
+    /// Comes after the probes of devices, which change QEMU's memory map. For a moment, TCG then
+    /// takes other CPUs' accesses to devices astray, and one may lose its timer for good.
+    fn start_other_cpus(&self, cpus: u32) -> Result<()> {
+        (1..cpus)
+            .try_for_each(|cpu| self.write(format!("/sys/devices/system/cpu/cpu{cpu}/online"), "1"))
     }
 }
 
