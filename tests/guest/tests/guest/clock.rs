@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use flashvm_clock::{COUNTING, DEVICE, Disk, Tally};
+use flashvm_kbuild::guest_kernel;
 use flashvm_ssd::{Options, ProfileFile};
-use flashvm_vm::Guest;
+use flashvm_vm::{Guest, is_debug_kernel};
 
 use crate::support::machine;
 
@@ -37,7 +38,13 @@ fn the_disk_keeps_data_and_only_the_model_and_sleep_make_the_guest_idle() -> Res
     // The card takes 300 µs for a command, and answers 600 µs later.
     let reads = format!("dd if={DEVICE} of=/dev/null bs=4k count=200 iflag=direct");
     let idle_ms = count(&guest, &reads)?.idle().as_millis();
-    assert!((174..=180).contains(&idle_ms), "{idle_ms}");
+    // What the kernel does meanwhile is not idle time, and the debug kernel does much more.
+    let least = if is_debug_kernel(&guest_kernel()?) {
+        160
+    } else {
+        174
+    };
+    assert!((least..=180).contains(&idle_ms), "{idle_ms}");
 
     let nap = count(&guest, "sleep 20")?;
     assert_eq!(nap.elapsed.as_secs(), 20);

@@ -5,7 +5,7 @@
 use anyhow::Result;
 use flashvm_vm::{Bus, Disk, Guest, Swap};
 
-use crate::support::{Histogram, Kind, MIB, Pages, device_file, machine, read_device_file};
+use crate::support::{Action, Histogram, Kind, MIB, Pages, device_file, machine, read_device_file};
 
 const ZRAM: &str = "/dev/zram0";
 const ZRAM_SIZE: &str = "/sys/block/zram0/disksize";
@@ -76,9 +76,15 @@ fn zram_in_front_keeps_precleaning_off_until_it_is_full() -> Result<()> {
     let isolations = Histogram::start(&guest, "mm_vmscan_lru_isolate", ["nr_taken"])?;
     let largest_batch = || isolations.counts().map(|counts| counts.into_keys().max());
 
-    // zram takes memory too, so this fills about half of it.
-    let first = Pages::written(&guest, Kind::Anonymous, 31 * MIB)?;
-    assert!(guest.vmstat()?.get("pswpout")? > 0);
+    // This goes in steps, since zram takes memory too, and is soon full once it is in use.
+    let first = Pages::map(&guest, Kind::Anonymous, 40 * MIB)?;
+    let mut written = 0;
+    while guest.vmstat()?.get("pswpout")? < 2 * MIB as u64 {
+        let goal = (written + MIB / 4).max(28 * MIB);
+        assert!(goal <= first.all().end, "too little goes to swap");
+        first.apply(Action::Write, written..goal)?;
+        written = goal;
+    }
     assert_eq!(
         guest.flashvm_stats()?.get("alloc_slots")?,
         0,
