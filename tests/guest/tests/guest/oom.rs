@@ -10,7 +10,7 @@ use flashvm_ssd::{Command, Fault};
 use flashvm_vm::{Bus, Disk, Guest, Injection, Swap};
 
 use crate::support::{
-    Action, Kind, Lru, MIB, Pages, flash, machine, on_and_off, on_both_sides, shuffled, ssd,
+    Action, Kind, Lru, MIB, Pages, Side, flash, machine, on_and_off, on_both_sides, shuffled, ssd,
     wait_until,
 };
 
@@ -162,9 +162,13 @@ fn boosts_at_the_kill(guest: &Guest) -> Result<Vec<u64>> {
 #[test]
 fn a_stale_boost_of_the_watermarks_ends_before_a_kill() -> Result<()> {
     let guest = machine()?.disk(Disk::new(Bus::Nvme, 4)).boot()?;
-    let (stock, ours) = on_both_sides(&guest, 1, |_| {
+    let (stock, ours) = on_both_sides(&guest, 1, |side| {
         let mut boosts = Vec::new();
-        for _ in 0..2 {
+        for round in 0..10 {
+            // Whether a kill finds a boost is a matter of chance, so stock goes on until one does.
+            if round >= 2 && (side == Side::FlashVm || boosts.iter().any(|&kib| kib > 0)) {
+                break;
+            }
             Pages::leave_memory(&guest, MEMORY_MIB)?;
             guest.sh(format!("{MIXED_HOG} || test $? = 137"))?;
             boosts.extend(boosts_at_the_kill(&guest)?);
