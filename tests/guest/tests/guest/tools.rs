@@ -3,6 +3,8 @@
 //! `scripts/run`, the benchmark and the report on a stuck guest, each with a real guest.
 
 use std::process::{Command, ExitStatus};
+use std::thread;
+use std::time::Duration;
 
 use anyhow::Result;
 use flashvm_bench::Clock;
@@ -69,6 +71,8 @@ fn the_benchmark_measures_a_case() -> Result<()> {
 #[test]
 fn a_halted_guest_shows_where_its_tasks_wait() -> Result<()> {
     let guest = Machine::new(guest_kernel()?).boot()?;
+    // It has to be idle. An NMI that comes while the scheduler holds its lock cuts the list short.
+    thread::sleep(Duration::from_secs(1));
     let report = guest.halt();
     for expected in ["task:kswapd0", "kswapd+0x", "Mem-Info:"] {
         assert!(report.contains(expected), "no {expected} in:\n{report}");
