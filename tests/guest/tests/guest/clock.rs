@@ -6,11 +6,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use flashvm_clock::{COUNTING, DEVICE, Disk, Tally};
-use flashvm_kbuild::guest_kernel;
 use flashvm_ssd::{Options, ProfileFile};
-use flashvm_vm::{Guest, is_debug_kernel};
+use flashvm_vm::Guest;
 
-use crate::support::machine;
+use crate::support::{machine, on_debug_kernel};
 
 fn count(guest: &Guest, script: &str) -> Result<Tally> {
     guest.sh(format!("echo 1 >{COUNTING}; {script}; echo 0 >{COUNTING}"))?;
@@ -39,11 +38,7 @@ fn the_disk_keeps_data_and_only_the_model_and_sleep_make_the_guest_idle() -> Res
     let reads = format!("dd if={DEVICE} of=/dev/null bs=4k count=200 iflag=direct");
     let idle_ms = count(&guest, &reads)?.idle().as_millis();
     // What the kernel does meanwhile is not idle time, and the debug kernel does much more.
-    let least = if is_debug_kernel(&guest_kernel()?) {
-        160
-    } else {
-        174
-    };
+    let least = if on_debug_kernel()? { 160 } else { 174 };
     assert!((least..=180).contains(&idle_ms), "{idle_ms}");
 
     let nap = count(&guest, "sleep 20")?;

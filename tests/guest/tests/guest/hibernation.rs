@@ -7,11 +7,12 @@
 
 use anyhow::{Context, Result};
 use flashvm_guest_tests::{Mapping, Request};
-use flashvm_kbuild::guest_kernel;
-use flashvm_vm::{Bus, Command, Swap, is_debug_kernel};
+use flashvm_vm::{Bus, Command, Swap};
 use serde::Serialize;
 
-use crate::support::{Action, Kind, MIB, PROGRAM, device_file, flash, machine, ssd, wait_until};
+use crate::support::{
+    Action, Kind, MIB, PROGRAM, device_file, flash, machine, on_debug_kernel, ssd, wait_until,
+};
 
 const PAGES: usize = 4 * MIB;
 
@@ -59,11 +60,7 @@ fn swapped_pages_survive_and_swapping_goes_on() -> Result<()> {
         .env("CHECK", apply(Action::Check, PAGES)?);
 
     // The image has to fit into memory, and it holds KASAN's shadow too.
-    let memory_mib = if is_debug_kernel(&guest_kernel()?) {
-        512
-    } else {
-        128
-    };
+    let memory_mib = if on_debug_kernel()? { 512 } else { 128 };
     let guest = machine()?
         .memory_mib(memory_mib)
         .find_leaks()

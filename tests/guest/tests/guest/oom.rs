@@ -3,6 +3,7 @@
 //! Nothing is killed while memory and swap have room between them, and nothing hangs once they
 //! have none.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -162,16 +163,20 @@ fn boosts_at_the_kill(guest: &Guest) -> Result<Vec<u64>> {
 #[test]
 fn a_stale_boost_of_the_watermarks_ends_before_a_kill() -> Result<()> {
     let guest = machine()?.disk(Disk::new(Bus::Nvme, 4)).boot()?;
+    let rounds = Cell::new(2);
     let (stock, ours) = on_both_sides(&guest, 1, |side| {
         let mut boosts = Vec::new();
-        for round in 0..10 {
-            // Whether a kill finds a boost is a matter of chance, so stock goes on until one does.
-            if round >= 2 && (side == Side::FlashVm || boosts.iter().any(|&kib| kib > 0)) {
-                break;
-            }
+        let mut round = 0;
+        while round < rounds.get() {
             Pages::leave_memory(&guest, MEMORY_MIB)?;
             guest.sh(format!("{MIXED_HOG} || test $? = 137"))?;
             boosts.extend(boosts_at_the_kill(&guest)?);
+            round += 1;
+            // Whether a kill finds a boost is a matter of chance. So stock goes on until one
+            // does, and FlashVM gets as many rounds.
+            if side == Side::Stock && boosts.iter().all(|&kib| kib == 0) {
+                rounds.set((round + 1).min(10));
+            }
         }
         Ok(boosts)
     })?;

@@ -6,10 +6,9 @@ use std::collections::BTreeSet;
 use std::thread;
 
 use anyhow::{Result, bail};
-use flashvm_kbuild::guest_kernel;
-use flashvm_vm::{Bus, Disk, Guest, Swap, Throttle, is_debug_kernel};
+use flashvm_vm::{Bus, Disk, Guest, Swap, Throttle};
 
-use crate::support::{Histogram, Kind, MIB, Pages, machine};
+use crate::support::{Histogram, Kind, MIB, Pages, machine, on_debug_kernel};
 
 /// Values of the tracepoint's `reason`.
 const WRITEBACK: usize = 1 << 0;
@@ -48,11 +47,7 @@ fn congest(guest: &Guest, wanted: [[usize; 2]; 2]) -> Result<BTreeSet<[usize; 2]
 #[test]
 fn reclaim_waits_as_long_as_the_sysctl_says() -> Result<()> {
     // The debug kernel is too slow to outrun the faster of these.
-    let kib = if is_debug_kernel(&guest_kernel()?) {
-        768
-    } else {
-        3072
-    };
+    let kib = if on_debug_kernel()? { 768 } else { 3072 };
     let disk = Disk::new(Bus::Nvme, 64).throttle(Throttle::BytesPerSecond(kib << 10));
     let guest = machine()?.cpus(2).disk(disk).boot()?;
     guest.swapon(guest.disk(0), Swap::new())?;

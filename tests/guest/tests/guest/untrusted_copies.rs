@@ -186,6 +186,20 @@ fn and_one_that_has_gone_from_under_a_mapping() -> Result<()> {
     once_it_has_gone(&pasts.map(|past| (Bus::Scsi, past)), true)
 }
 
+#[test]
+fn the_removal_of_another_disk_changes_nothing() -> Result<()> {
+    let machine = machine()?.disk(Disk::new(Bus::Scsi, DISK_MIB));
+    let guest = machine.disk(Disk::new(Bus::Scsi, 1)).boot()?;
+    guest.swapon(stack_on_two_disks(&guest)?, Swap::new())?;
+    let distrusts = || anyhow::Ok(guest.sh("dmesg")?.contains("keeps no copies"));
+    guest.sh(format!("{DMSETUP} create other --notable"))?;
+    guest.sh(format!("{DMSETUP} remove other"))?;
+    assert!(!distrusts()?);
+    unplug(&guest, Bus::Scsi)?;
+    assert!(distrusts()?);
+    guest.shutdown()
+}
+
 /// Returns a volume on a volume, whose header is on the second disk and outlasts the first.
 fn stack_on_two_disks(guest: &Guest) -> Result<&'static str> {
     let (slots, header) = (guest.disk(0), guest.disk(1));
@@ -216,12 +230,6 @@ fn once_it_has_gone(cases: &[(Bus, Past)], mapped: bool) -> Result<()> {
                 guest.sysctl(ENABLED, 0)?;
             }
             guest.swapon(area, Swap::new())?;
-            if mapped {
-                guest.sh(format!("{DMSETUP} create other --notable"))?;
-                guest.sh(format!("{DMSETUP} remove other"))?;
-                let log = guest.sh("dmesg")?;
-                ensure!(!log.contains("keeps no copies"), "{log}");
-            }
             let (programs, idle) = in_memory(&guest, past)?;
             unplug(&guest, bus)?;
             if past.is_cached() {

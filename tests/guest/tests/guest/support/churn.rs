@@ -5,10 +5,9 @@
 use std::thread;
 
 use anyhow::Result;
-use flashvm_kbuild::guest_kernel;
-use flashvm_vm::{Guest, is_debug_kernel};
+use flashvm_vm::Guest;
 
-use super::{Action, KINDS, MIB, PAGE_BYTES, Pages, shuffled};
+use super::{Action, KINDS, MIB, PAGE_BYTES, Pages, on_debug_kernel, shuffled};
 
 const MEMORY_MIB: u64 = 12;
 
@@ -17,11 +16,7 @@ const PAGES: usize = 10 * MIB;
 
 /// How many CPUs a test of races gives its programs.
 pub fn busy_cpus() -> Result<u32> {
-    Ok(if is_debug_kernel(&guest_kernel()?) {
-        4
-    } else {
-        2
-    })
+    Ok(if on_debug_kernel()? { 4 } else { 2 })
 }
 
 fn churn(pages: &Pages) -> Result<()> {

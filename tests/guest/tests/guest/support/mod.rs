@@ -17,7 +17,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use flashvm_vm::{Bus, Disk, Guest, Machine, Swap};
+use flashvm_vm::{Bus, Disk, Guest, Machine, Swap, is_debug_kernel};
 
 pub use churn::{busy_cpus, swap_heavily};
 pub use compare::{Side, each_case, on_both_sides};
@@ -51,6 +51,11 @@ impl Lru {
         };
         guest.write("/sys/kernel/mm/lru_gen/enabled", enabled)
     }
+}
+
+/// Whether the guests run the kernel with KASAN and lockdep, which is slower and larger.
+pub fn on_debug_kernel() -> Result<bool> {
+    Ok(is_debug_kernel(&flashvm_kbuild::guest_kernel()?))
 }
 
 /// A small machine, since memory takes time to boot and to lock away.
