@@ -4,6 +4,7 @@
 #define pr_fmt(fmt) "flashvm: " fmt
 
 #include <linux/blkdev.h>
+#include <linux/notifier.h>
 
 #include "cache_walk.h"
 #include "cluster.h"
@@ -65,27 +66,27 @@ void __flashvm_heed_failure(struct folio *folio)
 	smp_store_release(&dev->rescued, true);
 }
 
-/* Device-mapper and MD do not say when a disk below them has gone. */
-static void block_device_removed(struct device *removed)
+/* Device-mapper and MD do not say when a disk below them has died or gone. */
+static int bdev_died(struct notifier_block *nb, unsigned long unused, void *data)
 {
+	struct block_device *dead = data;
+
 	for (int type = 0; type < MAX_SWAPFILES; type++) {
 		struct swap_info_struct *si = READ_ONCE(swap_info[type]);
 
 		if (!si || !get_swap_device_info(si))
 			continue;
-		if (si->bdev && bd_disk_is_stacked_on(dev_to_bdev(removed), si->bdev->bd_disk))
+		if (si->bdev && disk_is_stacked_on(si->bdev->bd_disk, dead->bd_disk))
 			distrust(flashvm_device(type));
 		put_swap_device(si);
 	}
+	return NOTIFY_OK;
 }
 
 static int __init flashvm_kept_trust_init(void)
 {
-	static struct class_interface disks = {
-		.class		= &block_class,
-		.remove_dev	= block_device_removed,
-	};
+	static struct notifier_block deaths = { .notifier_call = bdev_died };
 
-	return class_interface_register(&disks);
+	return bdev_register_dead_notifier(&deaths);
 }
 device_initcall(flashvm_kept_trust_init);

@@ -171,19 +171,39 @@ fn a_failed_read_ends_the_trust() -> Result<()> {
 
 #[test]
 fn so_does_a_disk_that_has_gone() -> Result<()> {
-    once_it_has_gone(&[(Bus::Nvme, Past::Read), (Bus::Scsi, Past::Read)], false)
+    each_case([Bus::Nvme, Bus::Scsi], |bus| {
+        once_it_has_gone(bus, Past::Read, false, |guest| unplug(guest, bus))
+    })
 }
 
 #[test]
 fn and_one_that_has_gone_from_under_a_mapping() -> Result<()> {
-    flashvm_kbuild::packages::ensure(&["dmsetup"])?;
     let pasts = [
         Past::Read,
         Past::Cached,
         Past::CachedWhileOff,
         Past::TurnedOff,
     ];
-    once_it_has_gone(&pasts.map(|past| (Bus::Scsi, past)), true)
+    each_case(pasts, |past| {
+        once_it_has_gone(Bus::Scsi, past, true, |guest| unplug(guest, Bus::Scsi))
+    })
+}
+
+/// An NVMe drive that fails a reset is marked dead, but stays in the system.
+#[test]
+fn and_one_that_has_died_under_a_mapping() -> Result<()> {
+    once_it_has_gone(Bus::Nvme, Past::Read, true, |guest| {
+        let disk = guest.disk(0).replace("/dev/", "/sys/block/");
+        guest.sh(format!(
+            "cd -P {disk}/device
+             faults=/sys/kernel/debug/${{PWD##*/}}/fault_inject
+             echo 0 >$faults/verbose; echo -1 >$faults/times; echo 100 >$faults/probability
+             ! echo 1 >reset_controller"
+        ))?;
+        let state = guest.read(format!("{disk}/device/state"))?;
+        ensure!(state == "dead\n", "the drive is {state}");
+        Ok(())
+    })
 }
 
 #[test]
@@ -202,6 +222,7 @@ fn the_removal_of_another_disk_changes_nothing() -> Result<()> {
 
 /// Returns a volume on a volume, whose header is on the second disk and outlasts the first.
 fn stack_on_two_disks(guest: &Guest) -> Result<&'static str> {
+    flashvm_kbuild::packages::ensure(&["dmsetup"])?;
     let (slots, header) = (guest.disk(0), guest.disk(1));
     let sectors = DISK_MIB << 11;
     guest.sh(format!(
@@ -213,34 +234,37 @@ fn stack_on_two_disks(guest: &Guest) -> Result<&'static str> {
     Ok("/dev/dm-1")
 }
 
-fn once_it_has_gone(cases: &[(Bus, Past)], mapped: bool) -> Result<()> {
-    each_case(cases, |&(bus, past)| {
-        let (ours, stock) = on_and_off(|machine| {
-            let mut machine = machine.disk(flash(bus, DISK_MIB)?);
-            if mapped {
-                machine = machine.disk(Disk::new(bus, 1));
-            }
-            let guest = machine.boot()?;
-            let area = match mapped {
-                true => stack_on_two_disks(&guest)?,
-                false => guest.disk(0),
-            };
-            let enabled = guest.read_sysctl(ENABLED)?;
-            if past == Past::CachedWhileOff {
-                guest.sysctl(ENABLED, 0)?;
-            }
-            guest.swapon(area, Swap::new())?;
-            let (programs, idle) = in_memory(&guest, past)?;
-            unplug(&guest, bus)?;
-            if past.is_cached() {
-                guest.sysctl(ENABLED, enabled)?;
-                (programs.iter()).try_for_each(|pages| pages.apply(Action::Check, pages.all()))?;
-            }
-            let outcome = all_stay_through_reclaim(&guest, programs);
-            idle.exit()?;
-            guest.shutdown()?;
-            Ok(outcome)
-        })?;
-        stock.context("on stock").and(ours)
-    })
+fn once_it_has_gone(
+    bus: Bus,
+    past: Past,
+    mapped: bool,
+    lose_disk: impl Fn(&Guest) -> Result<()>,
+) -> Result<()> {
+    let (ours, stock) = on_and_off(|machine| {
+        let mut machine = machine.disk(flash(bus, DISK_MIB)?);
+        if mapped {
+            machine = machine.disk(Disk::new(bus, 1));
+        }
+        let guest = machine.boot()?;
+        let area = match mapped {
+            true => stack_on_two_disks(&guest)?,
+            false => guest.disk(0),
+        };
+        let enabled = guest.read_sysctl(ENABLED)?;
+        if past == Past::CachedWhileOff {
+            guest.sysctl(ENABLED, 0)?;
+        }
+        guest.swapon(area, Swap::new())?;
+        let (programs, idle) = in_memory(&guest, past)?;
+        lose_disk(&guest)?;
+        if past.is_cached() {
+            guest.sysctl(ENABLED, enabled)?;
+            (programs.iter()).try_for_each(|pages| pages.apply(Action::Check, pages.all()))?;
+        }
+        let outcome = all_stay_through_reclaim(&guest, programs);
+        idle.exit()?;
+        guest.shutdown()?;
+        Ok(outcome)
+    })?;
+    stock.context("on stock").and(ours)
 }
