@@ -13,17 +13,19 @@ const TIMES: u64 = 1 << 30;
 
 /// What can be made to fail.
 #[derive(Clone, Copy, Debug)]
-pub enum Injection {
+pub enum Injection<'name> {
     Slab,
     Pages,
     /// FlashVM's policies give wrong answers.
     Policy,
+    /// The admin commands of the NVMe controller of this name.
+    Nvme(&'name str),
 }
 
 /// Controls one kind of fault. It starts switched off.
 pub struct Injector<'guest> {
     guest: &'guest Guest,
-    dir: &'static str,
+    dir: String,
 }
 
 impl Injector<'_> {
@@ -48,11 +50,12 @@ impl Injector<'_> {
 
 impl Guest {
     /// By default, only allocations that cannot sleep fail.
-    pub fn injector(&self, what: Injection) -> Result<Injector<'_>> {
+    pub fn injector(&self, what: Injection<'_>) -> Result<Injector<'_>> {
         let dir = match what {
-            Injection::Slab => "failslab",
-            Injection::Pages => "fail_page_alloc",
-            Injection::Policy => "fail_flashvm",
+            Injection::Slab => "failslab".into(),
+            Injection::Pages => "fail_page_alloc".into(),
+            Injection::Policy => "fail_flashvm".into(),
+            Injection::Nvme(controller) => format!("{controller}/fault_inject"),
         };
         let injector = Injector { guest: self, dir };
         injector.set("verbose", 0)?;

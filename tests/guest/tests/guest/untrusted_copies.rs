@@ -6,7 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 
 use anyhow::{Context, Result, ensure};
 use flashvm_ssd::{Command, Fault};
-use flashvm_vm::{Bus, Disk, Guest, Signal, Swap};
+use flashvm_vm::{Bus, Disk, Guest, Injection, Machine, Signal, Swap};
 
 use crate::support::{
     Action, Cgroup, Kind, MIB, Pages, each_case, flash, let_mapped_pages_settle, machine,
@@ -194,12 +194,10 @@ fn and_one_that_has_gone_from_under_a_mapping() -> Result<()> {
 fn and_one_that_has_died_under_a_mapping() -> Result<()> {
     once_it_has_gone(Bus::Nvme, Past::Read, true, |guest| {
         let disk = guest.disk(0).replace("/dev/", "/sys/block/");
-        guest.sh(format!(
-            "cd -P {disk}/device
-             faults=/sys/kernel/debug/${{PWD##*/}}/fault_inject
-             echo 0 >$faults/verbose; echo -1 >$faults/times; echo 100 >$faults/probability
-             ! echo 1 >reset_controller"
-        ))?;
+        let controller = guest.sh(format!("basename $(realpath {disk}/device)"))?;
+        let commands = guest.injector(Injection::Nvme(controller.trim_end()))?;
+        commands.fail_percent(100)?;
+        guest.sh(format!("! echo 1 >{disk}/device/reset_controller"))?;
         let state = guest.read(format!("{disk}/device/state"))?;
         ensure!(state == "dead\n", "the drive is {state}");
         Ok(())
@@ -209,7 +207,7 @@ fn and_one_that_has_died_under_a_mapping() -> Result<()> {
 #[test]
 fn the_removal_of_another_disk_changes_nothing() -> Result<()> {
     let machine = machine()?.disk(Disk::new(Bus::Scsi, DISK_MIB));
-    let guest = machine.disk(Disk::new(Bus::Scsi, 1)).boot()?;
+    let guest = ready_for_a_stack(machine, Bus::Scsi)?.boot()?;
     guest.swapon(stack_on_two_disks(&guest)?, Swap::new())?;
     let distrusts = || anyhow::Ok(guest.sh("dmesg")?.contains("keeps no copies"));
     guest.sh(format!("{DMSETUP} create other --notable"))?;
@@ -220,9 +218,14 @@ fn the_removal_of_another_disk_changes_nothing() -> Result<()> {
     guest.shutdown()
 }
 
+/// Adds what [`stack_on_two_disks`] needs.
+fn ready_for_a_stack(machine: Machine, bus: Bus) -> Result<Machine> {
+    flashvm_kbuild::packages::ensure(&["dmsetup"])?;
+    Ok(machine.disk(Disk::new(bus, 1)))
+}
+
 /// Returns a volume on a volume, whose header is on the second disk and outlasts the first.
 fn stack_on_two_disks(guest: &Guest) -> Result<&'static str> {
-    flashvm_kbuild::packages::ensure(&["dmsetup"])?;
     let (slots, header) = (guest.disk(0), guest.disk(1));
     let sectors = DISK_MIB << 11;
     guest.sh(format!(
@@ -243,7 +246,7 @@ fn once_it_has_gone(
     let (ours, stock) = on_and_off(|machine| {
         let mut machine = machine.disk(flash(bus, DISK_MIB)?);
         if mapped {
-            machine = machine.disk(Disk::new(bus, 1));
+            machine = ready_for_a_stack(machine, bus)?;
         }
         let guest = machine.boot()?;
         let area = match mapped {
