@@ -4,13 +4,22 @@
 obj-y += flashvm.o
 
 # The C files, which check each answer and act on it.
-obj-y += alloc.o budget.o cache_walk.o device.o discard.o discard_batch.o discard_send.o
-obj-y += fingerprint.o kept_accounts.o kept_copies.o kept_shmem.o kept_trust.o starvation.o
-obj-y += prefetch.o prefetch_adaptive.o prefetch_drop.o prefetch_io.o prefetch_map.o
-obj-y += prefetch_paper.o prefetch_settle.o
-obj-y += oom.o reclaim.o sampler.o slots.o stats.o sysfs.o unchanged.o zero_pages.o
-obj-y += ../../rust/flashvm/helpers.o ../../rust/flashvm/disk_helpers.o
+obj-y += core.o swap.o
+CFLAGS_core.o := -I$(src)
+obj-y += cache_walk.o
+obj-y += alloc/take.o
+obj-y += reclaim/preclean.o
+obj-y += reclaim/throttle.o
+obj-y += reclaim/sampler.o
+obj-y += wear/zero_pages.o
+obj-y += wear/accounts.o wear/copies.o wear/trust.o
+obj-y += wear/fingerprint.o wear/unchanged.o
+obj-y += wear/shmem.o
+obj-y += prefetch/fault.o prefetch/read.o prefetch/room.o
+obj-y += prefetch/drop.o
+obj-y += prefetch/map.o prefetch/settle.o
 
-obj-$(CONFIG_FLASHVM_DEBUG) += debug.o
 obj-$(CONFIG_FAIL_FLASHVM) += fail.o
-obj-$(CONFIG_FLASHVM_KUNIT_TEST) += tests/discard_batch.o tests/made_up.o tests/swap_device.o
+obj-$(CONFIG_FLASHVM_KUNIT_TEST) += tests/made_up.o
+obj-$(CONFIG_FLASHVM_KUNIT_TEST) += tests/fingerprints.o
+obj-$(CONFIG_FLASHVM_KUNIT_TEST) += tests/discard_batch.o

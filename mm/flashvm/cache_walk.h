@@ -1,48 +1,57 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Finding folios in the swap cache that reclaim does not visit. */
+/* Telling folios in the swap cache apart, and finding those that reclaim does not visit. */
 #ifndef _MM_FLASHVM_CACHE_WALK_H
 #define _MM_FLASHVM_CACHE_WALK_H
 
-#include "device.h"
+#include "flashvm.h"
 
-/* Each hint has a bit for this many slots. */
+/* Each hint has a bit for a block of this many slots. A cluster has a whole number of blocks. */
 #define FLASHVM_HINT_SLOTS 64
 
-struct flashvm_walk;
+enum flashvm_hint {
+	FLASHVM_HINT_KEPT,	/* Folios that have kept copies. No other hint finds these. */
+	FLASHVM_HINT_UNMAPPED,	/* Those that were read ahead, or that reclaim has unmapped */
+	FLASHVM_HINT_AHEAD,	/* Those that were mapped ahead, and may not have been used */
+	FLASHVM_NR_HINTS
+};
 
-typedef bool (*flashvm_visit_fn)(struct folio *folio, struct flashvm_walk *walk);
-
-/**
- * struct flashvm_walk - a search through the slots that one hint points to
- * @hint: Which. Folios that have kept copies are found by %FLASHVM_HINT_KEPT, and by no other.
- * @visit: Gets a folio that is held and not locked, and may have left its slot since. It may
- *         sleep, and returns whether the hint is still needed for that folio.
- * @goal: The walk ends soon after @done has reached this.
- * @done: What @visit has achieved.
+/*
+ * A search, which ends soon after @done has reached @goal. @visit gets a folio that is held and
+ * not locked, and may have left its slot since. It may sleep, adds to @done, and returns whether
+ * the hint is still needed for that folio.
  */
 struct flashvm_walk {
 	enum flashvm_hint hint;
-	flashvm_visit_fn visit;
+	bool (*visit)(struct folio *folio, struct flashvm_walk *walk);
 	unsigned long goal;
 	unsigned long done;
 };
 
-/* @entry, on @dev, has a folio that walks for @hint must find. */
-static inline void flashvm_hint(struct flashvm_device *dev, enum flashvm_hint hint,
-				swp_entry_t entry)
-{
-	unsigned long block = swp_offset(entry) / FLASHVM_HINT_SLOTS;
-
-	/* Pairs with the barrier in walk_block(): it sees the folio, or we see its bit cleared. */
-	smp_mb();
-	if (!test_bit(block, dev->hints[hint].blocks))
-		set_bit(block, dev->hints[hint].blocks);
-}
-
-int flashvm_hints_init(struct flashvm_device *dev);
-void flashvm_hints_exit(struct flashvm_device *dev);
-void flashvm_walk_without_hints(struct swap_info_struct *si, flashvm_visit_fn visit);
+void flashvm_walk_without_hints(struct swap_info_struct *si, struct flashvm_walk *walk);
 void flashvm_walk_device(int type, struct flashvm_walk *walk);
 void flashvm_walk_devices(struct flashvm_walk *walk);
+bool flashvm_visit_block(int type, u32 block, struct flashvm_walk *walk);
+
+void flashvm_rs_hint(int type, enum flashvm_hint hint, u32 slot);
+void flashvm_rs_walk(int type, struct flashvm_walk *walk);
+
+/* Under writeback, the same flag asks for reclaim. */
+static inline bool flashvm_is_readahead(struct folio *folio)
+{
+	return !folio_test_large(folio) && folio_test_readahead(folio) &&
+	       !folio_test_writeback(folio);
+}
+
+/* A folio in the swap cache becomes anonymous when it is first mapped. */
+static inline bool flashvm_is_unused_prefetch(struct folio *folio)
+{
+	return flashvm_is_readahead(folio) && !folio_test_anon(folio);
+}
+
+/* Whether @folio was mapped ahead, and is not yet known to have been used. */
+static inline bool flashvm_is_mapped_ahead(struct folio *folio)
+{
+	return flashvm_is_readahead(folio) && folio_test_swapcache(folio) && folio_mapped(folio);
+}
 
 #endif /* _MM_FLASHVM_CACHE_WALK_H */

@@ -1,18 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Fault injection: says when a policy's answer is to be wrong. See exports/wrong.rs. */
+/* Fault injection: says when a policy's answer is to be wrong. See wrong.rs. */
 
 #include <linux/debugfs.h>
 #include <linux/fault-inject.h>
 #include <linux/mutex.h>
 #include <linux/random.h>
 
-#include "device.h"
+#include "flashvm.h"
 
 static DECLARE_FAULT_ATTR(fail_flashvm);
 
 /* On while the probability is not 0, so that answers cost nothing otherwise. */
 struct flashvm_switch flashvm_failing = { STATIC_KEY_FALSE_INIT };
-bool flashvm_answered_wrongly;
 
 /* Random bits to spoil an answer with, or 0 to leave it right. */
 u64 flashvm_fail_dice(void)
@@ -20,8 +19,6 @@ u64 flashvm_fail_dice(void)
 	/* Without this test, a task's fail-nth would apply too. */
 	if (!READ_ONCE(fail_flashvm.probability) || !should_fail(&fail_flashvm, 1))
 		return 0;
-
-	WRITE_ONCE(flashvm_answered_wrongly, true);
 	return get_random_u64();
 }
 

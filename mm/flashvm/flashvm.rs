@@ -2,8 +2,8 @@
 
 //! FlashVM: swap policies for flash storage.
 //!
-//! Rust decides and C commits. [`policy`], [`discard`] and [`sg`] hold the decisions, [`settings`]
-//! the sysctls that steer them, and [`exports`] the functions through which C asks. See
+//! Each mechanism has a folder, with its decisions in `policy/` and the functions through which C
+//! asks in `entry.rs`. A [`device::Device`] owns what they know of one swap area. See
 //! `Documentation/mm/flashvm/design.rst`.
 
 // A panic in the kernel is a `BUG()`.
@@ -14,22 +14,47 @@
     clippy::panic,
     clippy::unwrap_used
 )]
+// Only the modules that face C may lift this.
+#![deny(unsafe_code)]
 
+mod alloc;
 #[path = "../../block/flashvm_discard/mod.rs"]
 mod discard;
-mod engine;
-mod exports;
-mod policy;
-mod settings;
+mod prefetch;
+mod reclaim;
 #[path = "../../drivers/scsi/flashvm_sg/mod.rs"]
 mod sg;
+mod wear;
+
+mod area;
+mod counters;
+#[cfg(CONFIG_FLASHVM_DEBUG)]
+mod debug;
+mod device;
+#[allow(unsafe_code)]
+mod entry;
+mod files;
+mod hints;
+mod policy;
+mod registry;
+mod settings;
+mod starvation;
+#[allow(unsafe_code)]
+mod table;
 #[cfg(CONFIG_FLASHVM_KUNIT_TEST)]
 mod tests;
+mod trace;
+#[allow(unsafe_code)]
 #[path = "../../rust/flashvm/mod.rs"]
 mod wrappers;
+#[allow(unsafe_code)]
+mod wrong;
 
 use kernel::prelude::*;
-use wrappers::sysctl::Registration;
+use wrappers::{
+    sysctl::{Registration, Setting},
+    system,
+};
 
 module! {
     type: FlashVm,
@@ -38,14 +63,42 @@ module! {
     license: "GPL",
 }
 
+static SETTINGS: &[&[&dyn Setting]] = &[
+    // The shared one, and then each mechanism's.
+    settings::ALL,
+    alloc::settings::ALL,
+    discard::settings::ALL,
+    prefetch::settings::ALL,
+    reclaim::settings::ALL,
+    wear::settings::ALL,
+];
+
+/// Those of each device.
+static FILES: &[registry::Files] = &[
+    // The shared ones, and then each mechanism's.
+    files::ALL,
+    alloc::files::ALL,
+    discard::files::ALL,
+    wear::files::ALL,
+];
+
 struct FlashVm {
     _sysctls: Registration,
+    #[cfg(CONFIG_FLASHVM_DEBUG)]
+    _debugfs: debug::Files,
 }
 
 impl kernel::Module for FlashVm {
     fn init(_module: &'static ThisModule) -> Result<Self> {
-        let sysctls = Registration::new(c"vm", settings::entries())?;
-        exports::apply_settings();
-        Ok(Self { _sysctls: sysctls })
+        settings::ENABLED.set(system::is_on_at_boot().into())?;
+        registry::init(FILES).inspect_err(|_| pr_err!("cannot create /sys/kernel/mm/flashvm\n"))?;
+
+        let watcher = &(registry::apply_settings as fn());
+        let settings = SETTINGS.iter().copied().flatten();
+        Ok(Self {
+            _sysctls: Registration::new(c"vm", settings.map(|setting| setting.entry(watcher)))?,
+            #[cfg(CONFIG_FLASHVM_DEBUG)]
+            _debugfs: debug::Files::new()?,
+        })
     }
 }

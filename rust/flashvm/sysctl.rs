@@ -19,23 +19,46 @@ use kernel::{
 pub(crate) struct Sysctl<T> {
     name: &'static CStr,
     value: Atomic<u32>,
-    changed: fn(),
+    watched: bool,
     _type: PhantomData<fn() -> T>,
+}
+
+/// A [`Sysctl`] of any type.
+pub(crate) trait Setting: Sync {
+    /// Its entry in a table, for [`Registration::new`].
+    ///
+    /// If it is watched, each write calls `watcher` before it returns. That may sleep.
+    fn entry(&'static self, watcher: &'static fn()) -> Entry;
+}
+
+impl<T: TryFrom<u32> + Default> Setting for Sysctl<T> {
+    fn entry(&'static self, watcher: &'static fn()) -> Entry {
+        // INVARIANT: All three are static, and the handler is the one for this `T`.
+        Entry(bindings::ctl_table {
+            procname: self.name.as_char_ptr(),
+            data: core::ptr::from_ref(self).cast_mut().cast(),
+            maxlen: size_of::<u32>() as c_int,
+            mode: 0o644,
+            proc_handler: Some(Self::handler),
+            extra1: core::ptr::from_ref(watcher).cast_mut().cast(),
+            ..pin_init::zeroed()
+        })
+    }
 }
 
 impl<T: TryFrom<u32> + Default> Sysctl<T> {
     pub(crate) const fn new(name: &'static CStr, initial: u32) -> Self {
-        Self::watched(name, initial, || {})
-    }
-
-    /// A sysctl that calls `changed` after each write, before that returns. It may sleep.
-    pub(crate) const fn watched(name: &'static CStr, initial: u32, changed: fn()) -> Self {
         Self {
             name,
             value: Atomic::new(initial),
-            changed,
+            watched: false,
             _type: PhantomData,
         }
+    }
+
+    pub(crate) const fn watched(mut self) -> Self {
+        self.watched = true;
+        self
     }
 
     pub(crate) fn get(&self) -> T {
@@ -47,19 +70,6 @@ impl<T: TryFrom<u32> + Default> Sysctl<T> {
         T::try_from(value).map_err(|_| EINVAL)?;
         self.value.store(value, Relaxed);
         Ok(())
-    }
-
-    /// The sysctl's entry in a table, for [`Registration::new`].
-    pub(crate) fn entry(&'static self) -> Entry {
-        // INVARIANT: The name and `self` are static, and the handler is the one for this `T`.
-        Entry(bindings::ctl_table {
-            procname: self.name.as_char_ptr(),
-            data: core::ptr::from_ref(self).cast_mut().cast(),
-            maxlen: size_of::<u32>() as c_int,
-            mode: 0o644,
-            proc_handler: Some(Self::handler),
-            ..pin_init::zeroed()
-        })
     }
 
     /// # Safety
@@ -74,8 +84,10 @@ impl<T: TryFrom<u32> + Default> Sysctl<T> {
     ) -> c_int {
         // SAFETY: The caller passes a valid entry.
         let mut table = unsafe { *table };
-        // SAFETY: By the invariants of `Entry`, `data` is a static `Self`.
-        let this = unsafe { &*table.data.cast::<Self>() };
+        // SAFETY: By the invariants of `Entry`, these are a static `Self` and a static `fn()`.
+        let (this, watcher) =
+            unsafe { (&*table.data.cast::<Self>(), *table.extra1.cast::<fn()>()) };
+        table.extra1 = core::ptr::null_mut();
 
         // C parses into a copy, so that no reader ever sees a value that is then refused.
         let former = this.value.load(Relaxed);
@@ -88,8 +100,8 @@ impl<T: TryFrom<u32> + Default> Sysctl<T> {
             if value != former {
                 this.set(value)?;
             }
-            if write != 0 {
-                (this.changed)();
+            if write != 0 && this.watched {
+                watcher();
             }
             Ok(0)
         })
@@ -100,7 +112,8 @@ impl<T: TryFrom<u32> + Default> Sysctl<T> {
 ///
 /// # Invariants
 ///
-/// Its name is static, its `data` is a static [`Sysctl<T>`], and its handler is that type's.
+/// Its name is static, its `data` is a static [`Sysctl<T>`], its handler is that type's, and its
+/// `extra1` points to a static `fn()`.
 #[repr(transparent)]
 pub(crate) struct Entry(bindings::ctl_table);
 

@@ -6,7 +6,7 @@
 #include <linux/unaligned.h>
 #include <scsi/scsi_proto.h>
 
-#include "../discard.h"
+#include "../../../block/flashvm_discard/discard.h"
 #include "made_up.h"
 
 #define SECOND	SWAPFILE_CLUSTER
@@ -18,33 +18,22 @@
 
 #define PARTITION 2048
 
-static void release_batch(void *data)
-{
-	struct flashvm_batch *batch = data;
-
-	flashvm_batch_release(batch);
-	free_percpu(batch->dev->stats);
-}
+KUNIT_DEFINE_ACTION_WRAPPER(free_batch, flashvm_batch_free, struct flashvm_batch *);
 
 /* The header is bad, as on any device, and two slots of the second cluster are in use. */
 static struct flashvm_batch *make_batch(struct kunit *test)
 {
-	struct flashvm_batch *batch = kunit_kzalloc(test, sizeof(*batch), GFP_KERNEL);
-	struct flashvm_device *dev = kunit_kzalloc(test, sizeof(*dev), GFP_KERNEL);
+	struct swap_info_struct *si = flashvm_make_up_device(PARTITION / PAGE_SECTORS);
+	struct flashvm_batch *batch = flashvm_batch_new(si);
 
-	KUNIT_ASSERT_TRUE(test, batch && dev);
-	batch->dev = dev;
-	dev->si = test->priv;
-	dev->stats = alloc_percpu(struct flashvm_stats);
-	KUNIT_ASSERT_TRUE(test, dev->stats);
-	KUNIT_ASSERT_EQ(test, kunit_add_action_or_reset(test, release_batch, batch), 0);
+	KUNIT_ASSERT_NOT_NULL(test, batch);
+	KUNIT_ASSERT_EQ(test, kunit_add_action_or_reset(test, free_batch, batch), 0);
 
-	dev->si->bdev->bd_start_sect = PARTITION;
-	KUNIT_ASSERT_EQ(test, add_swap_extent(dev->si, 0, MOVED, 0), 1);
-	KUNIT_ASSERT_EQ(test, add_swap_extent(dev->si, MOVED, SLOTS - MOVED, MOVED + GAP), 1);
-	flashvm_fill_slot(dev->si, 0, BAD);
-	flashvm_fill_slot(dev->si, SECOND + 10, DATA);
-	flashvm_fill_slot(dev->si, SECOND + 20, ZERO);
+	KUNIT_ASSERT_EQ(test, add_swap_extent(si, 0, MOVED, 0), 1);
+	KUNIT_ASSERT_EQ(test, add_swap_extent(si, MOVED, SLOTS - MOVED, MOVED + GAP), 1);
+	flashvm_fill_slot(si, 0, BAD);
+	flashvm_fill_slot(si, SECOND + 10, DATA);
+	flashvm_fill_slot(si, SECOND + 20, ZERO);
 	return batch;
 }
 
@@ -53,24 +42,16 @@ static bool add(struct flashvm_batch *batch, u32 start, u32 end)
 	return flashvm_batch_add(batch, (struct flashvm_span){ start, end });
 }
 
-static void a_run_stops_at_slots_in_use_and_at_its_cluster(struct kunit *test)
+static void free_slots_of_a_held_cluster_are_taken(struct kunit *test)
 {
-	static const u32 cases[][3] = {
-		{ 7, 1, SECOND },
-		{ SECOND + 3, SECOND, SECOND + 10 },
-		{ SECOND + 19, SECOND + 11, SECOND + 20 },
-		{ SECOND + 21, SECOND + 21, THIRD },
+	static const u32 runs[][2] = {
+		{ 1, SECOND }, { SECOND, SECOND + 10 }, { SECOND + 11, SECOND + 20 },
 	};
 	struct flashvm_batch *batch = make_batch(test);
 
-	for (int i = 0; i < ARRAY_SIZE(cases); i++) {
-		struct flashvm_span run;
-
-		KUNIT_ASSERT_TRUE(test, flashvm_batch_hold(batch, cases[i][0]));
-		run = flashvm_batch_free_run(batch, cases[i][0]);
-		KUNIT_EXPECT_EQ(test, run.start, cases[i][1]);
-		KUNIT_EXPECT_EQ(test, run.end, cases[i][2]);
-		KUNIT_EXPECT_TRUE(test, flashvm_batch_add(batch, run));
+	for (int i = 0; i < ARRAY_SIZE(runs); i++) {
+		KUNIT_ASSERT_TRUE(test, flashvm_batch_hold(batch, runs[i][0]));
+		KUNIT_EXPECT_TRUE(test, add(batch, runs[i][0], runs[i][1]));
 	}
 	KUNIT_EXPECT_EQ(test, batch->nr_held, 2);
 	KUNIT_EXPECT_EQ(test, flashvm_batch_free_in(batch, SECOND), SWAPFILE_CLUSTER - 2);
@@ -80,6 +61,7 @@ static void anything_else_is_refused(struct kunit *test)
 {
 	struct flashvm_batch *batch = make_batch(test);
 
+	KUNIT_EXPECT_NULL_MSG(test, flashvm_batch_new(batch->si), "a second batch");
 	KUNIT_EXPECT_FALSE_MSG(test, add(batch, THIRD, THIRD + 1), "not held");
 	for (u32 slot = 0; slot < SLOTS; slot += SWAPFILE_CLUSTER)
 		KUNIT_ASSERT_TRUE(test, flashvm_batch_hold(batch, slot));
@@ -91,15 +73,13 @@ static void anything_else_is_refused(struct kunit *test)
 	KUNIT_EXPECT_FALSE_MSG(test, add(batch, THIRD + 1, THIRD), "backwards");
 	KUNIT_EXPECT_FALSE_MSG(test, add(batch, SLOTS, SLOTS + 1), "past the end");
 	KUNIT_EXPECT_FALSE(test, flashvm_batch_hold(batch, U32_MAX));
-	KUNIT_EXPECT_EQ(test, flashvm_batch_free_run(batch, SECOND + 10).end, 0);
-	KUNIT_EXPECT_EQ(test, flashvm_batch_free_run(batch, U32_MAX).end, 0);
-	KUNIT_EXPECT_EQ(test, batch->nr_spans, 0);
+	KUNIT_EXPECT_EQ(test, batch->nr_pieces, 0);
 }
 
 static void a_held_cluster_is_closed_to_every_allocator(struct kunit *test)
 {
 	struct flashvm_batch *batch = make_batch(test);
-	struct swap_info_struct *si = test->priv;
+	struct swap_info_struct *si = batch->si;
 	struct swap_cluster_info *ci = flashvm_cluster(si, SECOND);
 
 	si->flags = SWP_WRITEOK;
@@ -160,7 +140,7 @@ static void a_command_names_only_the_sectors_of_its_batch(struct kunit *test)
 }
 
 static struct kunit_case cases[] = {
-	KUNIT_CASE(a_run_stops_at_slots_in_use_and_at_its_cluster),
+	KUNIT_CASE(free_slots_of_a_held_cluster_are_taken),
 	KUNIT_CASE(anything_else_is_refused),
 	KUNIT_CASE(a_held_cluster_is_closed_to_every_allocator),
 	KUNIT_CASE(a_command_names_only_the_sectors_of_its_batch),
@@ -169,7 +149,6 @@ static struct kunit_case cases[] = {
 
 static struct kunit_suite suite = {
 	.name		= "flashvm_discard_batch",
-	.init		= flashvm_make_up_device,
 	.test_cases	= cases,
 };
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
+#include <kunit/test-bug.h>
 #include <linux/blkdev.h>
 
 #include "made_up.h"
@@ -21,15 +22,18 @@ static void *zalloc(struct kunit *test, size_t size)
 	return memory;
 }
 
-/* Put a device into @test->priv, with every slot free and no extent yet. */
-int flashvm_make_up_device(struct kunit *test)
+/* A device for the current test case, with every slot free and no extent yet. */
+struct swap_info_struct *flashvm_make_up_device(u32 first_page)
 {
+	struct kunit *test = kunit_get_current_test();
 	struct swap_info_struct *si = zalloc(test, sizeof(*si));
 
+	si->type = FLASHVM_NO_DEVICE;
 	si->max = SLOTS;
 	si->pages = SLOTS;
 	si->bdev = zalloc(test, sizeof(*si->bdev));
 	si->bdev->bd_queue = zalloc(test, sizeof(*si->bdev->bd_queue));
+	si->bdev->bd_start_sect = first_page * PAGE_SECTORS;
 	si->cluster_info = zalloc(test, CLUSTERS * sizeof(*si->cluster_info));
 	for (int i = 0; i < CLUSTERS; i++) {
 		struct swap_cluster_info *ci = &si->cluster_info[i];
@@ -41,8 +45,8 @@ int flashvm_make_up_device(struct kunit *test)
 #endif
 	}
 
-	test->priv = si;
-	return kunit_add_action_or_reset(test, free_extents, si);
+	KUNIT_ASSERT_EQ(test, kunit_add_action_or_reset(test, free_extents, si), 0);
+	return si;
 }
 
 void flashvm_fill_slot(struct swap_info_struct *si, u32 slot, enum content content)

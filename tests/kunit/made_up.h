@@ -6,13 +6,14 @@
 #include <kunit/test.h>
 
 #include "../cluster.h"
+#include "../flashvm.h"
 
 #define CLUSTERS	8
 #define SLOTS		(CLUSTERS * SWAPFILE_CLUSTER)
 
 enum content { DATA, ZERO, BAD };
 
-int flashvm_make_up_device(struct kunit *test);
+struct swap_info_struct *flashvm_make_up_device(u32 first_page);
 void flashvm_fill_slot(struct swap_info_struct *si, u32 slot, enum content content);
 
 #endif /* _MM_FLASHVM_TESTS_MADE_UP_H */

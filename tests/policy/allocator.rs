@@ -2,9 +2,9 @@
 
 //! The allocator against a model that keeps a flag for each slot and scans them all.
 
-use crate::policy::allocator::geometry::{Extent, Layout};
-use crate::policy::allocator::spread::Usage;
-use crate::policy::allocator::{Allocator, Rover, Run};
+use crate::alloc::policy::allocator::{Allocator, Rover, Run};
+use crate::alloc::policy::geometry::{Extent, Layout};
+use crate::alloc::policy::spread::Usage;
 use crate::policy::units::{DiskPage, Order, Slot, Span};
 use crate::support::{seeded, HostWords};
 use proptest::prelude::*;
@@ -57,7 +57,7 @@ impl Layout for Disk {
     }
 }
 
-/// The allocator and the model, kept in step the way `alloc.c` does it on one CPU.
+/// The allocator and the model, kept in step the way the kernel does it on one CPU.
 struct Device {
     allocator: Allocator<HostWords, Disk>,
     rover: Rover,

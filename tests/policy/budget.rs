@@ -2,10 +2,10 @@
 
 //! The wear budget, against a balance that is kept in floating point.
 
-use crate::policy::budget::{Budget, Restraint, Uptime};
-use crate::policy::sampler::Pressure;
+use crate::policy::pressure::Pressure;
 use crate::policy::units::Share;
 use crate::support::seeded;
+use crate::wear::policy::budget::{Budget, Restraint, Uptime};
 use proptest::prelude::*;
 use std::sync::atomic::AtomicU64;
 
@@ -71,33 +71,4 @@ proptest! {
             prop_assert!(swappiness <= 100 || part < 100);
         }
     }
-}
-
-#[test]
-fn restraint_sets_in_over_the_last_eighth_of_a_day() {
-    let (budget, now) = (budget(8 * GIB), Uptime(0));
-    let percent_after = |bytes| {
-        budget.spend(bytes, now);
-        (budget.restraint(now).0.of(1000) + 5) / 10
-    };
-    let steps = [6 * GIB, GIB, GIB / 2, GIB / 2].map(percent_after);
-    assert_eq!(steps, [0, 0, 50, 100]);
-    assert_eq!(budget.restraint(Uptime(DAY / 4)).0, Share::NONE);
-}
-
-#[test]
-fn without_a_budget_nothing_is_held_back_or_overrun() {
-    let (budget, now) = (budget(0), Uptime(5));
-    assert_eq!(budget.spend(GIB, now), 0);
-    assert_eq!(budget.restraint(now).0, Share::NONE);
-    assert!(budget.set_left(0, now).is_err());
-}
-
-#[test]
-fn a_balance_can_be_restored_up_to_a_week() {
-    let (budget, now) = (budget(GIB), Uptime(0));
-    assert!(budget.set_left(8 * GIB, now).is_err());
-    assert_eq!(budget.left(now), GIB);
-    assert!(budget.set_left(7 * GIB, now).is_ok());
-    assert_eq!(budget.left(now), 7 * GIB);
 }

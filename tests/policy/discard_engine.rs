@@ -2,9 +2,9 @@
 
 //! What the discard engine discards, and when.
 
-use crate::discard::backlog::Backlog;
-use crate::discard::gather::{gather, Limits, Scope};
-use crate::discard::settings::Mode;
+use crate::discard::policy::backlog::Backlog;
+use crate::discard::policy::gather::{gather, Limits, Scope};
+use crate::discard::policy::settings::Mode;
 use crate::discard_model::{backlog, Event, Model, GROUP};
 use crate::policy::units::{Micros, Order, Slot, Span};
 use crate::support::{seeded, HostWords};

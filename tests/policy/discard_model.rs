@@ -2,11 +2,11 @@
 
 //! A swap area and its device, slot by slot, for the discard engine to work on.
 
-use crate::discard::backlog::Backlog;
-use crate::discard::gather::{Area, Limits};
-use crate::discard::pacer::{Pacer, Reading};
-use crate::discard::settings::Mode;
-use crate::discard::{plan, Situation};
+use crate::discard::policy::backlog::Backlog;
+use crate::discard::policy::gather::{Area, Limits};
+use crate::discard::policy::pacer::{Pacer, Reading};
+use crate::discard::policy::settings::Mode;
+use crate::discard::policy::{plan, Situation};
 use crate::policy::units::{Micros, Moment, Order, Slot, Span};
 use crate::support::HostWords;
 use std::cell::RefCell;
@@ -203,11 +203,11 @@ impl Area for Model<'_> {
         true
     }
 
-    fn free_run(&self, slot: Slot) -> Span {
+    fn free_run(&self, from: Slot, slot: Slot) -> Span {
         self.interleave();
         let states = self.slots.borrow();
         let free = |at: &u32| at / GROUP == slot.0 / GROUP && !states[*at as usize].live;
-        let start = (0..=slot.0).rev().take_while(free).last();
+        let start = (from.0..=slot.0).rev().take_while(free).last();
         let last = (slot.0..states.len() as u32).take_while(free).last();
         let (start, last) = start.zip(last).expect("a stale slot is in use");
         Span::new(Slot(start), Slot(last + 1))

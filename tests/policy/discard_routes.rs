@@ -2,9 +2,9 @@
 
 //! Which transport a disk gets.
 
-use crate::discard::gather::Limits;
-use crate::discard::route::{Detour, Disk, Driver, Failed, Route};
-use crate::discard::settings::{CommandSize, Passthrough};
+use crate::discard::policy::gather::Limits;
+use crate::discard::policy::route::{Detour, Disk, Driver, Failed, Route};
+use crate::discard::policy::settings::{CommandSize, Passthrough};
 use crate::policy::units::{Order, Sectors};
 use Passthrough::{Cheaper, Never, Safe};
 

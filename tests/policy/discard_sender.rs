@@ -2,8 +2,8 @@
 
 //! From slots to commands, against a disk that decodes them.
 
-use crate::discard::route::{Detour, Failed, Route};
-use crate::discard::sender::{send, Device, Outcome, Scratch};
+use crate::discard::policy::route::{Detour, Failed, Route};
+use crate::discard::policy::sender::{send, Device, Outcome, Scratch};
 use crate::policy::units::{Order, Sectors, Slot, Span};
 use crate::sg::{Cdb, Fault, Protocol, Target, PAYLOAD_BYTES};
 use crate::support::seeded;

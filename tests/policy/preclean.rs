@@ -2,8 +2,8 @@
 
 //! Pre-cleaning makes batches, and leaves the pressure on each list as stock set it.
 
-use crate::policy::preclean::{Place, Preclean, Reclaim};
 use crate::policy::units::PageIndex;
+use crate::reclaim::policy::preclean::{Place, Preclean, Reclaim};
 use crate::support::seeded;
 use proptest::prelude::*;
 
@@ -107,12 +107,4 @@ proptest! {
         let place = |(owner, index)| Place { owner, index: PageIndex(index) };
         prop_assert_eq!(place(a).cmp(&place(b)), a.cmp(&b));
     }
-}
-
-#[test]
-fn a_changed_page_moves_only_while_a_batch_of_slots_is_free() {
-    let moves = |batch, free| Preclean::try_from(batch).unwrap().moves_changed_pages(free);
-    assert!(moves(64, 64));
-    assert!(!moves(64, 63));
-    assert!(!moves(0, u64::MAX));
 }

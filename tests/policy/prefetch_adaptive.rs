@@ -2,11 +2,12 @@
 
 //! The adaptive prefetcher on made-up orders.
 
-use crate::policy::prefetch::gauge::Room;
-use crate::policy::prefetch::resume::Holdings;
-use crate::policy::prefetch::tracker::Fault;
-use crate::policy::prefetch::Found;
 use crate::policy::units::Moment;
+use crate::prefetch::policy::gauge::Room;
+use crate::prefetch::policy::resume::Holdings;
+use crate::prefetch::policy::shelter::Shelter;
+use crate::prefetch::policy::tracker::Fault;
+use crate::prefetch::policy::Found;
 use crate::prefetch_model::{Access, Adaptive, Machine, Prefetcher, Tally};
 use crate::support::seeded;
 use fastrand::Rng;
@@ -132,30 +133,6 @@ fn a_sweep_is_followed_after_random_access() {
 }
 
 #[test]
-fn a_repeated_order_is_learnt_in_eight_bytes_a_page() {
-    let order = shuffled(PAGES);
-    let mut rng = Rng::with_seed(7);
-    // Some pages of the last pass were resident, and so are missing from it.
-    let last = order.iter().filter(|_| rng.u8(..16) > 0);
-    let passes = accesses(order.iter().chain(&order).chain(last).copied());
-    let (tally, prefetchers) = machine().play::<Adaptive>(&passes, 2 * PAGES as usize);
-    assert_followed(tally);
-    assert!((1..=8 * PAGES as usize).contains(&prefetchers[0].ring_bytes));
-}
-
-#[test]
-fn the_ring_is_small_beside_the_memory_and_the_faults_of_its_process() {
-    let ring_bytes = |memory, faults| {
-        let order = accesses(shuffled(PAGES).into_iter().take(faults));
-        let machine = Machine::with(PAGES, memory);
-        machine.play::<Adaptive>(&order, 0).1[0].ring_bytes
-    };
-    assert_eq!(ring_bytes(8192, 200), 0);
-    assert!((1..=256 * 300).contains(&ring_bytes(8192, 300)));
-    assert!((1..=256 * 4096 / 64).contains(&ring_bytes(256, PAGES as usize)));
-}
-
-#[test]
 fn the_depth_follows_latency_and_memory() {
     let batch = |memory, latency_us| {
         let machine = Machine {
@@ -256,8 +233,25 @@ proptest! {
                     asked += 1;
                     true
                 });
-                prop_assert!(asked <= 4096 + 32);
+                prop_assert!(asked <= 4096);
             }
         }
+    }
+}
+
+#[test]
+fn what_a_stream_reads_ahead_is_not_dropped_to_save_slots() {
+    for free_slots in [0, 100, 1000, 10_000, 100_000] {
+        let room = Room {
+            spare: 0,
+            total: 1 << 20,
+            free_slots,
+        };
+        let shelter = Shelter {
+            cached_pages: room.affordable().into(),
+            free_slots,
+            passed_over: false,
+        };
+        assert!(!shelter.is_sheltered());
     }
 }

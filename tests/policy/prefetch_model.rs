@@ -5,12 +5,11 @@
 //! It is for comparing designs. It knows nothing of slots, requests or reclaim, and a page that is
 //! prefetched displaces no other, so only a guest can say what a design is worth.
 
-use crate::policy::prefetch::gauge::Room;
-use crate::policy::prefetch::replay::BATCH;
-use crate::policy::prefetch::resume::Holdings;
-use crate::policy::prefetch::tracker::{Fault, Source, Tracker};
-use crate::policy::prefetch::Found;
 use crate::policy::units::Moment;
+use crate::prefetch::policy::gauge::Room;
+use crate::prefetch::policy::resume::Holdings;
+use crate::prefetch::policy::tracker::{Fault, Tracker};
+use crate::prefetch::policy::Found;
 use std::collections::{HashMap, HashSet};
 
 const FAULT_US: u64 = 50;
@@ -56,37 +55,24 @@ pub struct Tally {
 }
 
 pub struct Adaptive {
-    pub tracker: Tracker<Vec<u32>>,
-    pub ring_bytes: usize,
+    pub tracker: Tracker,
 }
 
 impl Default for Adaptive {
     fn default() -> Self {
         Self {
             tracker: Tracker::new(),
-            ring_bytes: 0,
         }
     }
 }
 
 impl Prefetcher for Adaptive {
     fn fault(&mut self, fault: Fault, room: Room, read: Read) {
-        let mut list = [0; BATCH];
-        let plan = self.tracker.fault(fault, || room, &mut list);
-        if let Some((source, run)) = plan.run {
+        if let Some((source, run)) = self.tracker.fault(fault, || room) {
             let pages = (0..i64::from(run.count))
                 .map(|n| run.first.wrapping_add(n * i64::from(run.stride)));
             let count = pages.filter(|&page| read(page)).count();
             self.tracker.prefetched(source, count as u32);
-        }
-        let count = list[..plan.listed]
-            .iter()
-            .filter(|&&page| read(page))
-            .count();
-        self.tracker.prefetched(Source::Replay, count as u32);
-        if let Some(words) = plan.wanted_words {
-            self.ring_bytes = words * size_of::<u32>();
-            self.tracker.install(vec![0; words]);
         }
     }
 }

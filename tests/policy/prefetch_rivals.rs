@@ -2,12 +2,12 @@
 
 //! The prefetchers that the adaptive one is compared with.
 
-use crate::policy::prefetch::gauge::Room;
-use crate::policy::prefetch::paper::{window, History};
-use crate::policy::prefetch::tracker::Fault;
-use crate::policy::prefetch::Found;
 use crate::policy::units::{Order, PageIndex, Slot};
 use crate::policy::word::Words;
+use crate::prefetch::policy::gauge::Room;
+use crate::prefetch::policy::paper::{window, History};
+use crate::prefetch::policy::tracker::Fault;
+use crate::prefetch::policy::Found;
 use crate::prefetch_model::{Prefetcher, Read};
 use crate::support::HostWords;
 use std::collections::VecDeque;

@@ -2,15 +2,15 @@
 
 //! Which values each setting takes, and what they mean for a device.
 
-use crate::discard::settings::{CommandSize, Mode, Passthrough};
-use crate::policy::allocator::geometry::ClusterSize;
-use crate::policy::management::{can_map, Manage, Medium, Status, Switch};
-use crate::policy::preclean::Preclean;
-use crate::policy::prefetch::Prefetch;
-use crate::policy::sampler::Sampling;
-use crate::policy::throttle::Throttle;
+use crate::alloc::policy::geometry::ClusterSize;
+use crate::discard::policy::settings::{CommandSize, Mode, Passthrough};
+use crate::policy::management::Switch;
 use crate::policy::units::Order;
-use crate::policy::zero_pages::ZeroPages;
+use crate::prefetch::policy::Prefetch;
+use crate::reclaim::policy::preclean::Preclean;
+use crate::reclaim::policy::sampler::Sampling;
+use crate::reclaim::policy::throttle::Throttle;
+use crate::wear::policy::zero_pages::ZeroPages;
 
 fn accepted<T: TryFrom<u32>>() -> Vec<u32> {
     let values = (0..200_000).chain([1 << 31, u32::MAX]);
@@ -61,24 +61,4 @@ fn a_cluster_is_whole_erase_units_and_at_least_a_page() {
     for erase in [4 << 20, 64 << 20] {
         assert_eq!(slots(ClusterSize::Automatic, erase, 4096), 1024);
     }
-}
-
-#[test]
-fn only_flash_is_managed_unless_the_administrator_says_otherwise() {
-    use Medium::*;
-    for medium in [Flash, Rotating, Synchronous, Remote] {
-        let managed = |enabled, manage| Status::of(enabled, manage, medium).is_managed();
-        assert_eq!(managed(true, Manage::Auto), medium == Flash);
-        assert!(managed(true, Manage::Always));
-        assert!(!managed(true, Manage::Never));
-        assert!(!managed(false, Manage::Always));
-    }
-}
-
-#[test]
-fn only_a_large_map_needs_memory_to_spare() {
-    let (gibibyte, tebibyte) = (1 << 18, 1 << 28);
-    assert!(can_map(16 * gibibyte, 0));
-    assert!(can_map(tebibyte, 100 << 20));
-    assert!(!can_map(tebibyte, 80 << 20));
 }

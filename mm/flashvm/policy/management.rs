@@ -4,7 +4,7 @@
 
 use super::OutOfRange;
 
-/// `vm.flashvm_enabled` or `vm.flashvm_allocator`.
+/// A sysctl that takes 0 and 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Switch {
     #[default]
@@ -45,6 +45,20 @@ pub(crate) enum Manage {
     Never,
 }
 
+impl Manage {
+    /// In the order of their discriminants.
+    pub(crate) const ALL: [Self; 3] = [Self::Auto, Self::Always, Self::Never];
+
+    /// The text of a device's `manage` file.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Always => "always",
+            Self::Never => "never",
+        }
+    }
+}
+
 /// Whether a device is managed, and why.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -70,6 +84,19 @@ impl Status {
 
     pub(crate) fn is_managed(self) -> bool {
         matches!(self, Self::Forced | Self::Detected(Medium::Flash))
+    }
+
+    /// The text of a device's `reason` file.
+    pub(crate) fn reason(self) -> &'static str {
+        match self {
+            Self::Disabled => "disabled",
+            Self::Forced => "forced",
+            Self::Excluded => "excluded",
+            Self::Detected(Medium::Flash) => "flash",
+            Self::Detected(Medium::Rotating) => "rotating",
+            Self::Detected(Medium::Synchronous) => "synchronous",
+            Self::Detected(Medium::Remote) => "remote",
+        }
     }
 }
 

@@ -54,6 +54,18 @@ impl Span {
     }
 }
 
+/// What has happened to some slots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Change {
+    /// They were allocated, or their cluster was given to stock's discard.
+    Taken,
+    Freed,
+    /// The discard engine has closed their cluster to every allocator.
+    Held,
+    /// It has let go of that cluster.
+    Released,
+}
+
 /// A size of two to the power of this many pages, slots or sectors.
 ///
 /// # Invariants
@@ -206,4 +218,9 @@ impl Share {
     pub(crate) fn happens(self, dice: u32) -> bool {
         dice & Self::ALL.0.wrapping_sub(1) < self.0
     }
+}
+
+/// The kernel's `hash_64()`, to 32 bits. The high ones are the best.
+pub(crate) fn hash(value: u64) -> u32 {
+    (value.wrapping_mul(0x61c8_8646_80b5_83eb) >> u32::BITS) as u32
 }

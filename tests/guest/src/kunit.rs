@@ -2,18 +2,25 @@
 
 //! Reading KUnit's report.
 
-const SUITES: [&str; 5] = [
-    "flashvm_commands",
-    "flashvm_discard_batch",
-    "flashvm_swap_device",
-    "flashvm_sysctl",
-    "flashvm_words",
-];
+use std::fs;
+
+/// Each file of `tests/kunit` that has a suite names it after itself.
+fn suites() -> Vec<String> {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../kunit");
+    let files = fs::read_dir(folder).unwrap().map(|it| it.unwrap().path());
+    let suites = files.filter(|file| {
+        let text = fs::read_to_string(file).unwrap();
+        text.contains("#[kunit_tests(") || text.contains("kunit_test_suite(")
+    });
+    let names = suites.map(|file| format!("flashvm_{}", file.file_stem().unwrap().display()));
+    names.collect()
+}
 
 /// `log` is that of a boot with `kunit.stats_enabled=2`.
 pub fn assert_kunit_passed(log: &str) {
     assert!(!log.contains("not ok "), "{log}");
-    for suite in SUITES {
+    assert!(!suites().is_empty());
+    for suite in suites() {
         let totals = log
             .lines()
             .find_map(|line| line.split_once(&format!("# {suite}: pass:")));

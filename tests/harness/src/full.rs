@@ -8,12 +8,25 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 use flashvm_kbuild::{
-    LLVM, Toolchain, Tree, cache_dir, jobs, kernel_without_flashvm, packages, repo_root,
+    LLVM, Toolchain, Tree, build_each_patch, cache_dir, jobs, kernel_without_flashvm, packages,
+    repo_root,
 };
 use serde::Deserialize;
 use tempfile::TempDir;
 
 use crate::tally::Tally;
+
+pub fn series() -> Result<Tally> {
+    let mut tally = Tally::default();
+    build_each_patch(|subject, outcome| {
+        match &outcome {
+            Ok(()) => println!("{subject} ... ok"),
+            Err(error) => println!("{subject} ... FAILED\n{error:#}"),
+        }
+        tally = tally + Tally::one(outcome.is_ok());
+    })?;
+    Ok(tally)
+}
 
 pub fn config_off() -> Result<Tally> {
     let kernel = kernel_without_flashvm()?;

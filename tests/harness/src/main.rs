@@ -75,6 +75,8 @@ enum Step {
     Reboot,
     /// The packages, in a Debian guest with systemd (--full)
     Packages,
+    /// Each patch of the series builds, with FlashVM on (--full)
+    Series,
     /// A kernel with CONFIG_FLASHVM=n builds and boots (--full)
     ConfigOff,
     /// The KUnit suites under the kernel's kunit.py (--full)
@@ -103,6 +105,7 @@ impl Step {
             Self::Arm64 => cargo_tests::arm64(),
             Self::Reboot => cargo_tests::reboot(),
             Self::Packages => cargo_tests::packages(),
+            Self::Series => full::series(),
             Self::ConfigOff => full::config_off(),
             Self::KunitPy => full::kunit_py(),
         }

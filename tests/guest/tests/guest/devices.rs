@@ -73,7 +73,7 @@ fn zram_in_front_keeps_precleaning_off_until_it_is_full() -> Result<()> {
     guest.sysctl("vm.flashvm_preclean_pages", 128)?;
     Pages::leave_memory(&guest, 32)?;
 
-    let isolations = Histogram::start(&guest, "mm_vmscan_lru_isolate", ["nr_taken"])?;
+    let isolations = Histogram::start(&guest, "vmscan/mm_vmscan_lru_isolate", ["nr_taken"])?;
     let largest_batch = || isolations.counts().map(|counts| counts.into_keys().max());
 
     // This goes in steps, since zram takes memory too, and is soon full once it is in use.

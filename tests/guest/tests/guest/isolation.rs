@@ -62,7 +62,11 @@ fn beside_reclaimers(guest: &Guest, work: impl FnOnce() -> Result<()>) -> Result
 fn reclaim_takes_stocks_batches_while_compaction_waits() -> Result<()> {
     let guest = boot()?;
     beside_reclaimers(&guest, || {
-        let scans = Histogram::start(&guest, "mm_vmscan_lru_isolate", ["lru", "nr_requested"])?;
+        let scans = Histogram::start(
+            &guest,
+            "vmscan/mm_vmscan_lru_isolate",
+            ["lru", "nr_requested"],
+        )?;
         wait_until("reclaim has taken stock's batches", || {
             await_large_batches(&guest)?;
             guest.sysctl("vm.compact_memory", 1)?;

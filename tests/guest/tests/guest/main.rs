@@ -41,6 +41,7 @@ mod swap_tables;
 mod swapoff;
 mod throttle;
 mod tools;
+mod tracing;
 mod unchanged;
 mod untrusted_copies;
 mod unused_prefetch;

@@ -26,7 +26,7 @@ struct Seen {
 }
 
 fn isolations(guest: &Guest) -> Result<Histogram<'_, 2>> {
-    Histogram::start(guest, "mm_vmscan_lru_isolate", ["lru", "nr_taken"])
+    Histogram::start(guest, "vmscan/mm_vmscan_lru_isolate", ["lru", "nr_taken"])
 }
 
 fn largest_batch(isolations: &Histogram<2>) -> Result<usize> {

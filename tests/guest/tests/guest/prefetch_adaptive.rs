@@ -140,21 +140,13 @@ fn a_stream_stops_at_the_end_of_the_vma_and_unused_pages_are_counted() -> Result
 }
 
 #[test]
-fn a_random_order_costs_no_reads_and_is_learnt_when_it_repeats() -> Result<()> {
+fn a_random_order_costs_no_reads() -> Result<()> {
     let order = shuffled(0..PAGES);
     let guest = swapping_guest(32)?;
     for kind in KINDS {
         let pages = evicted(&guest, kind)?;
         let first = Walk::of(&guest, &pages, &order[..PAGES / 4])?;
         assert!(first.read * 100 <= first.touched * 105, "{first:?}");
-
-        pages.apply(Action::Check, order.iter().copied())?;
-        pages.evict()?;
-        pages.apply(Action::Check, order.iter().copied())?;
-        pages.evict()?;
-        let third = Walk::of(&guest, &pages, &order)?;
-        assert!(third.seldom_waits(), "{kind:?}, {third:?}");
-        assert!(third.count("replay_pages")? > PAGES / 2, "{third:?}");
         pages.exit()?;
     }
     guest.shutdown()
@@ -212,8 +204,9 @@ fn what_is_known_of_a_process_is_freed_with_it() -> Result<()> {
         Ok(guest.sh(script)?.trim().parse()?)
     };
 
+    assert!(slab_bytes()? < 2048);
     pages.apply(Action::Check, shuffled(0..PAGES))?;
-    wait_until("the ring is charged", || Ok(slab_bytes()? >= 12 << 10))?;
+    wait_until("the tracker is charged", || Ok(slab_bytes()? >= 2048))?;
     pages.exit()?;
     wait_until("it is freed", || Ok(slab_bytes()? < 2048))?;
     guest.shutdown()

@@ -2,7 +2,11 @@
 
 //! The sysctls, the command line and the files' permissions.
 
+use std::collections::BTreeSet;
+use std::fs;
+
 use anyhow::Result;
+use flashvm_kbuild::repo_root;
 use flashvm_vm::{Bus, Command, Disk, Errno, Guest, Injection, Swap, errno};
 
 use crate::support::{
@@ -192,5 +196,23 @@ fn switching_on_survives_failed_allocations() -> Result<()> {
         Ok(failed("allocator") && failed("discards"))
     })?;
     pages.finish()?;
+    guest.shutdown()
+}
+
+#[test]
+fn the_manual_lists_each_sysctl_and_counter() -> Result<()> {
+    let guest = swapping_guest(16)?;
+    for (page, list) in [
+        ("settings", "cd /proc/sys/vm; ls flashvm_*"),
+        ("counters", "ls /sys/kernel/mm/flashvm/stats"),
+    ] {
+        let page = format!("Documentation/admin-guide/mm/flashvm/{page}.rst");
+        let text = fs::read_to_string(repo_root().join(page))?;
+        let tables = text.split("\n\n").filter(|part| part.starts_with("===="));
+        let rows = tables.flat_map(str::lines);
+        let names = rows.filter_map(|row| row.strip_prefix("``")?.split("``").next());
+        let listed = guest.sh(list)?;
+        assert_eq!(BTreeSet::from_iter(listed.lines()), names.collect());
+    }
     guest.shutdown()
 }

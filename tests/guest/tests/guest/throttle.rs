@@ -25,7 +25,11 @@ const MOST_ROUNDS: usize = 20;
 /// Outruns the disk until reclaim has made all of the `wanted` waits. Returns
 /// every reason and timeout that was seen.
 fn congest(guest: &Guest, wanted: [[usize; 2]; 2]) -> Result<BTreeSet<[usize; 2]>> {
-    let waits = Histogram::start(guest, "mm_vmscan_throttled", ["reason", "usec_timeout"])?;
+    let waits = Histogram::start(
+        guest,
+        "vmscan/mm_vmscan_throttled",
+        ["reason", "usec_timeout"],
+    )?;
     let write = || Pages::written(guest, Kind::Anonymous, 3 * MIB);
     for _ in 0..MOST_ROUNDS {
         thread::scope(|scope| {

@@ -59,7 +59,11 @@ fn the_benchmark_measures_a_case() -> Result<()> {
         );
         if clock == Clock::Instructions {
             let profile = measurement.kernel_profile;
-            assert!(profile.keys().any(|name| name.contains("flashvm::policy")));
+            assert!(
+                profile
+                    .keys()
+                    .any(|name| name.contains("flashvm::prefetch::"))
+            );
             assert!(!profile.contains_key("flashvm_fail_dice"));
             let seconds = profile.values().sum::<u64>() as f64 / 1e9;
             assert!((seconds - measurement.system_s).abs() < 1e-6);

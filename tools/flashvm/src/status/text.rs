@@ -104,6 +104,7 @@ fn explain(reason: &str) -> &str {
         "usb" => "a USB bridge is not trusted with passthrough",
         "removable" => "passthrough would not notice a change of medium",
         "no-unmap" => "this disk discards with another command than UNMAP",
+        "not-configured" => "passthrough needs CONFIG_FLASHVM_SG",
         "scsi-is-module" => "passthrough needs the SCSI disk driver built in",
         "passthrough-off" => "vm.flashvm_passthrough is 0",
         "shared-disk" => "passthrough would hold up the disk's other users",

@@ -10,7 +10,7 @@ use flashvm_vm::Guest;
 /// The tracepoints' `lru` for the list that anonymous pages are evicted from.
 pub const INACTIVE_ANON: usize = 0;
 
-/// Counts one of reclaim's events by the values of some of its fields.
+/// Counts an event by the values of some of its fields.
 pub struct Histogram<'guest, const FIELDS: usize> {
     guest: &'guest Guest,
     dir: String,
@@ -19,7 +19,7 @@ pub struct Histogram<'guest, const FIELDS: usize> {
 impl<'guest, const FIELDS: usize> Histogram<'guest, FIELDS> {
     /// Replaces any earlier histogram of the same event.
     pub fn start(guest: &'guest Guest, event: &str, fields: [&str; FIELDS]) -> Result<Self> {
-        let dir = format!("/sys/kernel/tracing/events/vmscan/{event}");
+        let dir = format!("/sys/kernel/tracing/events/{event}");
         guest.write(
             format!("{dir}/trigger"),
             format!("hist:keys={}", fields.join(",")),

@@ -1,0 +1,4 @@
+# SPDX-License-Identifier: GPL-2.0
+
+# The Rust files are part of the crate in mm/flashvm/.
+obj-y += batch.o send.o work.o
