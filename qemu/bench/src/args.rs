@@ -11,12 +11,10 @@ use flashvm_vm::Bus;
 
 use crate::case::Settings;
 use crate::experiments::Series;
+use crate::lab::{TIME_LIMIT_S, bus};
 use crate::results::Clock;
 use crate::search::Goal;
-use crate::subject::Sizing;
-
-pub const DEFAULT_PROFILE: &str = "typical";
-pub const TIME_LIMIT_S: u64 = 900;
+use crate::subject::{DEFAULT_PROFILE, Sizing};
 
 /// Compares FlashVM with the stock kernel, in guests on modelled flash.
 ///
@@ -301,13 +299,6 @@ fn sweep(text: &str) -> Result<Sweep> {
 
 fn workload(name: &str) -> Result<String> {
     flashvm_workloads::by_name(name).map(|_| name.to_owned())
-}
-
-pub fn bus(text: &str) -> Result<Bus> {
-    let found = Bus::FLASH
-        .into_iter()
-        .find(|bus| bus.to_string().eq_ignore_ascii_case(text));
-    found.context("expected nvme, sata or scsi")
 }
 
 fn file_stem(text: &str) -> Result<String> {

@@ -14,10 +14,11 @@ use serde_json::{Value, json};
 use crate::args::{Args, Command, Compare, FlashVm, Out, Run, Sweep, Workloads};
 use crate::case::Settings;
 use crate::comparison::Comparison;
-use crate::driver::{Driver, REPEATS};
-use crate::experiments::Series;
+use crate::driver::Driver;
+use crate::experiments::{Series, equip};
 use crate::lab::{QemuLab, Rig};
 use crate::output::Output;
+use crate::plan::REPEATS;
 use crate::plan::{self, Extent};
 use crate::report::Places;
 use crate::results::{Clock, Study};
@@ -246,7 +247,7 @@ fn experiment(series: Series, chosen: &[String], run: &Run) -> Result<()> {
     driver
         .lab
         .check_settings(cases().map(|case| &case.settings))?;
-    driver.lab.equip(cases())?;
+    equip(&mut driver.lab, cases())?;
     driver.run(|_| Ok(plans), |_| Ok(()))
 }
 

@@ -14,22 +14,12 @@ use crate::args::Run;
 use crate::journal::Journal;
 use crate::lab::{QemuLab, Rig};
 use crate::output::Output;
+use crate::plan::Plan;
 use crate::results::{Clock, Results, Row, Study};
 use crate::selection::Selection;
 use crate::session::Session;
 use crate::subject::Subject;
 use crate::{present, rounds};
-
-pub const REPEATS: u32 = 3;
-
-/// A study that is yet to run.
-pub struct Plan {
-    /// That of its results file.
-    pub name: String,
-    pub study: Study,
-    pub repeats: u32,
-    pub rows: Vec<Row>,
-}
 
 pub struct Driver {
     pub lab: QemuLab,

@@ -37,7 +37,7 @@ mod session;
 mod smoke;
 mod stats;
 mod subject;
-mod table;
+mod sync;
 #[cfg(test)]
 mod testing;
 mod trial;

@@ -5,7 +5,6 @@
 use flashvm_workloads::Order;
 
 use crate::metric::{Metric, PAGES_WRITTEN, TIME};
-use crate::present::baseline_of;
 use crate::results::Row;
 use crate::stats::geometric_mean;
 use crate::verdict::{SPEED, Verdict, describe_gain};
@@ -17,7 +16,7 @@ impl<'a> Gains<'a> {
     /// Leaves out the programs in which either side failed, or has none of `metric`.
     pub fn of(rows: &[&'a Row], variant: &str, metric: &Metric) -> Self {
         let gain = |&row: &&'a Row| {
-            let gain = Verdict::of(row, baseline_of(row, rows)?, metric)?.gain();
+            let gain = Verdict::of(row, row.baseline_in(rows)?, metric)?.gain();
             gain.is_normal().then_some((row, gain))
         };
         let programs = rows

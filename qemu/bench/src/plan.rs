@@ -5,13 +5,24 @@
 use serde::Serialize;
 
 use crate::case::{Case, Kernel, Settings};
-use crate::results::Row;
+use crate::results::{Row, Study};
 use crate::search::Tuning;
 use crate::subject::{Sizing, Subject};
 
 pub const IN_MEMORY: &str = "in memory";
 pub const ZRAM: &str = "zram";
 pub const FLASHVM: &str = "FlashVM";
+
+pub const REPEATS: u32 = 3;
+
+/// A study that is yet to run.
+pub struct Plan {
+    /// That of its results file.
+    pub name: String,
+    pub study: Study,
+    pub repeats: u32,
+    pub rows: Vec<Row>,
+}
 
 /// Each of FlashVM's mechanisms, and the sysctl that leaves its job to stock's code with 0.
 const MECHANISMS: [(&str, &str); 8] = [

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressFinish};
 
-use crate::session::lock;
+use crate::sync::lock;
 
 pub struct Progress {
     spinners: MultiProgress,

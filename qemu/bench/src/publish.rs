@@ -7,16 +7,18 @@ use std::fs;
 use anyhow::{Context, Result};
 use flashvm_workloads::Kind;
 
-use crate::args::{DEFAULT_PROFILE, Run};
+use crate::args::Run;
 use crate::case::Settings;
 use crate::comparison::Comparison;
-use crate::driver::{Driver, Plan, REPEATS};
-use crate::experiments::Series;
+use crate::driver::Driver;
+use crate::experiments::{Series, equip};
 use crate::plan::{self, Extent, FLASHVM};
+use crate::plan::{Plan, REPEATS};
 use crate::report::{self, Places};
 use crate::results::{Results, Row, Study};
 use crate::search::Goal;
 use crate::session::Session;
+use crate::subject::DEFAULT_PROFILE;
 use crate::subject::{Sizing, Subject};
 
 pub fn run(args: &Run) -> Result<()> {
@@ -32,7 +34,7 @@ pub fn run(args: &Run) -> Result<()> {
     let cases: Vec<_> = (rows.map(|row| row.case.clone()))
         .chain(workloads.map(|subject| subject.swapping(&sizing, Settings::stock())))
         .collect();
-    driver.lab.equip(&cases)?;
+    equip(&mut driver.lab, &cases)?;
 
     let plan = |session: &Session| {
         experiments.extend(comparisons(session, &sizing, repeats)?);

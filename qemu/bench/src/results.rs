@@ -109,6 +109,12 @@ impl Row {
         Self { baseline, ..self }
     }
 
+    /// The baseline of its group.
+    pub fn baseline_in<'a>(&self, rows: &[&'a Self]) -> Option<&'a Self> {
+        let mut rows = rows.iter().copied();
+        rows.find(|other| other.baseline && other.group == self.group)
+    }
+
     pub fn in_group(self, group: impl Into<String>) -> Self {
         Self {
             group: group.into(),

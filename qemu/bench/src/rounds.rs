@@ -11,7 +11,8 @@ use anyhow::Result;
 
 use crate::journal::Stage;
 use crate::results::{Results, Row};
-use crate::session::{Session, lock};
+use crate::session::Session;
+use crate::sync::lock;
 
 /// Without a disk a program may thrash for ever, so it gets this multiple of its baseline's time.
 pub const ZRAM_PATIENCE: f64 = 3.0;

@@ -4,7 +4,7 @@
 
 use std::fmt;
 
-use crate::table::Table;
+use flashvm_table::Table;
 
 const COLUMNS: usize = 78;
 

@@ -3,7 +3,7 @@
 //! Runs each trial at most once, across interruptions too, and as many at a time as it may.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -13,6 +13,7 @@ use rayon::iter::{ParallelBridge, ParallelIterator};
 use crate::case::Case;
 use crate::journal::{Entry, Journal, Stage};
 use crate::progress::{Cost, Progress};
+use crate::sync::lock;
 use crate::trial::Trial;
 
 /// Whatever turns a case into a trial.
@@ -34,11 +35,6 @@ pub struct Session<'a> {
     door: Mutex<()>,
     host: RwLock<()>,
     progress: Progress,
-}
-
-/// A panic in one trial ends the run anyway.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl<'a> Session<'a> {

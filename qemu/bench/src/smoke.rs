@@ -6,11 +6,12 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::args::DEFAULT_PROFILE;
 use crate::case::{Case, Settings};
+use crate::experiments::equip;
 use crate::lab::{QemuLab, Rig};
 use crate::results::Clock;
 use crate::session::Lab;
+use crate::subject::DEFAULT_PROFILE;
 use crate::subject::{Sizing, Subject};
 use crate::trial::{Measurement, Trial};
 
@@ -29,7 +30,7 @@ pub fn check_one_case(kernel: &Path, workload: &str, clock: Clock) -> Result<Mea
         ..subject.swapping(&Sizing::on(DEFAULT_PROFILE), settings)
     };
     let mut lab = QemuLab::new(kernel, Rig::INSTRUCTIONS)?;
-    lab.equip([&case])?;
+    equip(&mut lab, [&case])?;
     let measurement = match lab.run(&case, None)? {
         Trial::Passed(measurement) => *measurement,
         other => bail!("{workload}: {other}"),

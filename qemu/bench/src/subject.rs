@@ -7,6 +7,8 @@ use serde::Serialize;
 
 use crate::case::{Case, Disk, Settings};
 
+pub const DEFAULT_PROFILE: &str = "typical";
+
 /// Below this a modelled device has too few erase units to behave like one.
 const MIN_DISK_MIB: u64 = 128;
 

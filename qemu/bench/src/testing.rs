@@ -11,8 +11,9 @@ use flashvm_workloads::Kind;
 use crate::case::{Case, Settings};
 use crate::journal::Journal;
 use crate::results::{Clock, Method, Results, Row, Study};
-use crate::session::{Lab, Session, lock};
+use crate::session::{Lab, Session};
 use crate::subject::{Sizing, Subject};
+use crate::sync::lock;
 use crate::trial::{Cause, Measurement, Trial};
 
 pub struct FakeLab {

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::json;
 use crate::search::Found;
-use crate::session::lock;
+use crate::sync::lock;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 struct Stored {

@@ -5,6 +5,7 @@
 use std::fmt;
 
 use flashvm_ssd::reference::{Figure, TOLERANCE};
+use flashvm_table::Table;
 use serde::{Deserialize, Serialize};
 
 use crate::{Amplification, Slowdown, Speed};
@@ -63,44 +64,44 @@ impl Report {
         (logs.sum::<f64>() / self.slowdowns.len() as f64).exp()
     }
 
-    /// Paragraphs and tables with no heading, to go in a section of a page. The
-    /// same text serves a terminal.
+    /// Paragraphs and tables with no heading, to go in a section of a page.
     pub fn to_rst(&self) -> String {
-        self.to_string()
+        self.text(Table::to_rst)
+    }
+
+    fn text(&self, show: impl Fn(&Table) -> String) -> String {
+        let mut slowdowns = Table::new(&["Program"], ["Host", "Guest", "Factor"]);
+        slowdowns.extend(self.slowdowns.iter().map(slowdown_row));
+        let numbers = ["Paper", "Guest", "Off by", "Emulator", "Result"];
+        let mut speeds = Table::new(&["Device", "Figure"], numbers);
+        speeds.extend(self.speeds.iter().map(speed_row));
+        let numbers = ["Spare", "Formula", "Guest", "Off by", "Result"];
+        let mut amplifications = Table::new(&["Device"], numbers);
+        amplifications.extend(self.amplifications.iter().map(amplification_row));
+
+        format!(
+            "Device times are stretched by {}. On this host, a guest under TCG computes\n\
+             {:.1} times more slowly (the geometric mean of these, in seconds of CPU time).\n\
+             \n{}\n\
+             fio in a guest against the paper's Table 2, with the stretch taken out and a\n\
+             tolerance of {:.0}%. \"Emulator\" is the most that the emulator allows or, for\n\
+             latency, what it adds. A figure is \"capped\" where that accounts for a miss.\n\
+             \n{}\n\
+             Write amplification of uniform random writes against the closed form.\n\
+             \n{}",
+            self.time_factor,
+            self.measured_time_factor(),
+            show(&slowdowns),
+            100.0 * TOLERANCE,
+            show(&speeds),
+            show(&amplifications)
+        )
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "Device times are stretched by {}. On this host, a guest under TCG computes\n\
-             {:.1} times more slowly (the geometric mean of these, in seconds of CPU time).\n",
-            self.time_factor,
-            self.measured_time_factor()
-        )?;
-        let heading = ["Program", "Host", "Guest", "Factor"];
-        table(f, heading, 1, self.slowdowns.iter().map(slowdown_row))?;
-
-        writeln!(
-            f,
-            "\nfio in a guest against the paper's Table 2, with the stretch taken out and a\n\
-             tolerance of {:.0}%. \"Emulator\" is the most that the emulator allows or, for\n\
-             latency, what it adds. A figure is \"capped\" where that accounts for a miss.\n",
-            100.0 * TOLERANCE
-        )?;
-        let heading = [
-            "Device", "Figure", "Paper", "Guest", "Off by", "Emulator", "Result",
-        ];
-        table(f, heading, 2, self.speeds.iter().map(speed_row))?;
-
-        writeln!(
-            f,
-            "\nWrite amplification of uniform random writes against the closed form.\n"
-        )?;
-        let heading = ["Device", "Spare", "Formula", "Guest", "Off by", "Result"];
-        let rows = self.amplifications.iter().map(amplification_row);
-        table(f, heading, 1, rows)
+        f.write_str(&self.text(Table::to_string))
     }
 }
 
@@ -149,34 +150,6 @@ fn amplification_row(amplification: &Amplification) -> [String; 6] {
 
 fn percent(deviation: f64) -> String {
     format!("{:+.1}%", 100.0 * deviation)
-}
-
-/// A simple table of reStructuredText, with numbers after the `text_columns`.
-fn table<const N: usize>(
-    f: &mut fmt::Formatter<'_>,
-    heading: [&str; N],
-    text_columns: usize,
-    rows: impl Iterator<Item = [String; N]>,
-) -> fmt::Result {
-    let rows: Vec<_> = rows.collect();
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        let cells = rows.iter().map(|row| row[column].len());
-        cells.fold(heading[column].len(), usize::max)
-    });
-    let (rule, heading) = (widths.map(|w| "=".repeat(w)), heading.map(String::from));
-    let top = [&rule, &heading, &rule];
-    for row in top.into_iter().chain(&rows).chain([&rule]) {
-        let cells = row.iter().zip(widths).enumerate();
-        let cells = cells.map(|(column, (cell, width))| {
-            if column < text_columns {
-                format!("{cell:<width$}")
-            } else {
-                format!("{cell:>width$}")
-            }
-        });
-        writeln!(f, "{}", cells.collect::<Vec<_>>().join("  "))?;
-    }
-    Ok(())
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ use std::process;
 
 use anyhow::{Context, Result, ensure};
 use flashvm_ssd::{Options, ProfileFile, Stats};
-use rustix::fs::{MemfdFlags, memfd_create};
+use nix::sys::memfd::{MFdFlags, memfd_create};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
@@ -61,7 +61,7 @@ impl Clock {
         );
         let clock = Self {
             dir: TempDir::with_prefix("flashvm-clock-")?,
-            memory: memfd_create("flashvm-clock", MemfdFlags::CLOEXEC)?.into(),
+            memory: memfd_create("flashvm-clock", MFdFlags::MFD_CLOEXEC)?.into(),
         };
         clock.memory.set_len(Mailbox::memory_for(disk_bytes))?;
         let setup = Setup {

@@ -6,11 +6,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use flashvm_ssd::{Ssd, Stats};
+use flashvm_table::Table;
 use flashvm_vm::{Counters, Guest, Output};
 use indicatif::{HumanBytes, HumanCount};
-
-const LABEL_WIDTH: usize = 20;
-const COLUMN_WIDTH: usize = 14;
 
 /// The counters before a run.
 pub struct Meter<'guest> {
@@ -72,17 +70,18 @@ impl Cost {
 
 /// Sets costs side by side, each under its heading.
 pub fn table(columns: &[(&str, &Cost)]) -> String {
-    let mut lines = Vec::new();
-    for (heading, cost) in columns {
-        let cells = [("", heading.to_string())].into_iter().chain(cost.rows());
-        for (index, (label, cell)) in cells.enumerate() {
-            if index == lines.len() {
-                lines.push(format!("{label:LABEL_WIDTH$}"));
+    let mut rows: Vec<Vec<String>> = Vec::new();
+    for (_, cost) in columns {
+        for (index, (label, cell)) in cost.rows().into_iter().enumerate() {
+            if index == rows.len() {
+                rows.push(vec![label.into()]);
             }
-            lines[index] += &format!("{cell:>COLUMN_WIDTH$}");
+            rows[index].push(cell);
         }
     }
-    lines.join("\n")
+    let mut table = Table::new(&[""], columns.iter().map(|&(heading, _)| heading));
+    table.extend(rows);
+    table.to_string().trim_end().into()
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use rustix::fs::{MemfdFlags, memfd_create};
+use nix::sys::memfd::{MFdFlags, memfd_create};
 
 use crate::Options;
 
@@ -28,7 +28,7 @@ impl Image {
             Some(path) => open_file(path, options.size_bytes)
                 .with_context(|| format!("cannot use the image {}", path.display()))?,
             None => {
-                let file = File::from(memfd_create("flashvm-ssd", MemfdFlags::CLOEXEC)?);
+                let file = File::from(memfd_create("flashvm-ssd", MFdFlags::MFD_CLOEXEC)?);
                 file.set_len(options.size_bytes)?;
                 file
             }

@@ -4,16 +4,15 @@
 //! arrives or the next one is due.
 
 use std::io::{self, BufReader, BufWriter, ErrorKind, Write};
-use std::num::NonZeroU64;
 use std::os::fd::AsFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::io::retry_on_intr;
-use rustix::thread::set_current_timer_slack;
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::sys::prctl::set_timerslack;
 
 use crate::drive::{Completion, Drive};
 use crate::wire::{self, Message};
@@ -83,7 +82,7 @@ impl Server {
 
     pub fn run(&self, listener: &UnixListener) -> Result<()> {
         // By default a sleep may run over by 50 µs, which is a whole flash read.
-        set_current_timer_slack(NonZeroU64::new(1))?;
+        set_timerslack(1)?;
         while let Wakeup::Readable = self.wait(listener, None)? {
             match self.serve(&listener.accept()?.0) {
                 Err(error) if !is_hangup(&error) => return Err(error.into()),
@@ -147,15 +146,16 @@ impl Server {
 
     fn wait(&self, source: &impl AsFd, until: Option<Duration>) -> io::Result<Wakeup> {
         let mut fds = [
-            PollFd::new(&self.stop, PollFlags::IN),
-            PollFd::new(source, PollFlags::IN),
+            PollFd::new(self.stop.as_fd(), PollFlags::POLLIN),
+            PollFd::new(source.as_fd(), PollFlags::POLLIN),
         ];
-        retry_on_intr(|| {
-            let left = until.map(|until| until.saturating_sub(self.epoch.elapsed()));
-            let timeout = left.and_then(|left| Timespec::try_from(left).ok());
-            poll(&mut fds, timeout.as_ref())
-        })?;
-        Ok(match fds.map(|fd| !fd.revents().is_empty()) {
+        let left = || until.map(|until| until.saturating_sub(self.epoch.elapsed()).into());
+        while let Err(errno) = ppoll(&mut fds, left(), None) {
+            if errno != Errno::EINTR {
+                return Err(errno.into());
+            }
+        }
+        Ok(match fds.map(|fd| fd.any() != Some(false)) {
             [true, _] => Wakeup::Stop,
             [_, true] => Wakeup::Readable,
             _ => Wakeup::Timeout,

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 use flashvm_agent::{Reply, Request};
+use procfs::{FromRead, VmStat};
 
 use crate::Guest;
 
@@ -36,22 +37,20 @@ impl Counters {
     pub fn iter(&self) -> impl Iterator<Item = (&str, u64)> {
         self.0.iter().map(|(name, value)| (name.as_str(), *value))
     }
-
-    /// Parses lines of `name value`.
-    fn parse(text: &str) -> Result<Self> {
-        let counters = text.lines().map(|line| {
-            line.split_once(' ')
-                .and_then(|(name, value)| Some((name.to_owned(), value.parse().ok()?)))
-                .with_context(|| format!("`{line}` is not a counter"))
-        });
-        counters.collect::<Result<_>>().map(Self)
-    }
 }
 
 impl Guest {
+    /// A file under `/proc`, as one of `procfs`'s types.
+    pub fn proc<T: FromRead>(&self, file: &str) -> Result<T> {
+        let text = self.read(format!("/proc/{file}"))?;
+        T::from_read(text.as_bytes()).with_context(|| format!("cannot understand /proc/{file}"))
+    }
+
     /// `/proc/vmstat`.
     pub fn vmstat(&self) -> Result<Counters> {
-        Counters::parse(&self.read("/proc/vmstat")?)
+        let counters = self.proc::<VmStat>("vmstat")?.0.into_iter();
+        let counters = counters.map(|(name, value)| Ok((name, value.try_into()?)));
+        counters.collect::<Result<_>>().map(Counters)
     }
 
     /// FlashVM's counters for the whole system.
@@ -71,11 +70,12 @@ impl Guest {
         let Reply::Names(names) = reply.with_context(|| format!("cannot list {dir}"))? else {
             unreachable!("the agent answers a listing with names");
         };
-        let lines = names.iter().map(|name| {
-            let value = self.read(format!("{dir}/{name}"))?;
-            Ok(format!("{name} {}\n", value.trim()))
+        let counters = names.into_iter().map(|name| {
+            let value = self.read(format!("{dir}/{name}"))?.trim().parse();
+            let value = value.with_context(|| format!("{dir}/{name} is not a counter"))?;
+            Ok((name, value))
         });
-        Counters::parse(&lines.collect::<Result<String>>()?)
+        counters.collect::<Result<_>>().map(Counters)
     }
 }
 
@@ -85,18 +85,17 @@ mod tests {
 
     #[test]
     fn since_gives_the_growth() {
-        let before = Counters::parse("pswpout 10\nnr_free_pages 50\n").unwrap();
-        let after = Counters::parse("pswpout 25\nnr_free_pages 20\n").unwrap();
+        let at =
+            |out, free| Counters([("pswpout".into(), out), ("nr_free_pages".into(), free)].into());
+        let (before, after) = (at(10, 50), at(25, 20));
         let growth = after.since(&before);
         assert_eq!(growth.get("pswpout").unwrap(), 15);
         assert_eq!(growth.get("nr_free_pages").unwrap(), 0);
     }
 
     #[test]
-    fn errors_name_the_culprit() {
+    fn a_missing_counter_is_named() {
         let missing = Counters::default().get("pswpin").unwrap_err();
         assert!(missing.to_string().contains("pswpin"));
-        let malformed = Counters::parse("pswpin many").unwrap_err();
-        assert!(malformed.to_string().contains("pswpin many"));
     }
 }

@@ -10,10 +10,8 @@ mod kunit;
 
 use serde::{Deserialize, Serialize};
 
+pub use flashvm_region::{Kind, PAGE_BYTES};
 pub use kunit::assert_kunit_passed;
-
-pub const PAGE_BYTES: usize = 4096;
-pub const WORDS: usize = PAGE_BYTES / size_of::<u64>();
 
 /// All that steers FlashVM, with the values to try. One that is listed twice keeps FlashVM at work
 /// for more of the time.
@@ -36,21 +34,6 @@ pub const SETTINGS: [(&str, &[&str]); 16] = [
     ("/sys/kernel/mm/flashvm/devices/0/budget_bytes_per_day", &["0", "1", "65536"]),
     ("/sys/kernel/mm/flashvm/devices/0/manage", &["auto", "always", "never", "auto", "auto"]),
 ];
-
-/// A page starts with its check value. Its second half repeats that, and its
-/// first half does not compress, so that zswap both takes it and fills up.
-#[inline]
-pub fn word_of(value: u64, index: usize) -> u64 {
-    const SCRAMBLE: u64 = 0x9e37_79b9_7f4a_7c16;
-    let step = if index < WORDS / 2 { index as u64 } else { 0 };
-    value.wrapping_mul(step.wrapping_mul(SCRAMBLE) | 1)
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Kind {
-    Anonymous,
-    Shmem,
-}
 
 /// The memory to work on. Nothing else of the program's can be swapped.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

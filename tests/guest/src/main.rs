@@ -2,8 +2,8 @@
 
 //! `flashvm-pages`, which runs in the guest and does as a test tells it.
 
+mod actor;
 mod pin;
-mod region;
 
 use std::{io, iter};
 
@@ -13,7 +13,7 @@ use nix::sys::mman::{MlockAllFlags, mlockall};
 use nix::sys::signal::{SigHandler, Signal, signal};
 use nix::sys::sysinfo::sysinfo;
 
-use crate::region::Region;
+use crate::actor::Actor;
 
 fn main() -> Result<()> {
     // Rust's own handler would try the access again, and so hide one SIGBUS.
@@ -24,20 +24,20 @@ fn main() -> Result<()> {
 
     let mut lines = io::stdin().lines();
     let mapping = lines.next().context("no mapping was given")??;
-    let mut region = Region::new(serde_json::from_str(&mapping)?)?;
+    let mut actor = Actor::new(serde_json::from_str(&mapping)?)?;
     answer(&[])?;
 
     for line in lines {
         let numbers = match serde_json::from_str(&line?)? {
-            Request::Apply(action, pages) => region.apply(action, &pages).map(|()| Vec::new()),
+            Request::Apply(action, pages) => actor.apply(action, &pages).map(|()| Vec::new()),
             Request::Repeat(times, actions, pages) => iter::repeat_n(&actions, times)
                 .flatten()
-                .try_for_each(|&action| region.apply(action, &pages))
+                .try_for_each(|&action| actor.apply(action, &pages))
                 .map(|()| Vec::new()),
-            Request::Fork => region.fork().map(|()| Vec::new()),
-            Request::Slots => region.slots(),
-            Request::Nodes => region.nodes(),
-            Request::Resident => region.resident(),
+            Request::Fork => actor.fork().map(|()| Vec::new()),
+            Request::Slots => actor.slots(),
+            Request::Nodes => actor.nodes(),
+            Request::Resident => actor.resident(),
             Request::SwapSpace => swap_space(),
         };
         answer(&numbers?)?;

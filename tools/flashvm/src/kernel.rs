@@ -8,7 +8,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use nix::unistd::{SysconfVar, geteuid, sysconf};
+use nix::unistd::geteuid;
+use procfs::{Current, FromRead, Meminfo, VmStat};
 use serde::Serialize;
 
 pub const FLASHVM: &str = "/sys/kernel/mm/flashvm";
@@ -38,17 +39,11 @@ impl Counters {
         Self::under(Path::new(FLASHVM))
     }
 
-    pub fn vmstat() -> Result<Self> {
-        Ok(Self::parse(&read("/proc/vmstat")?))
-    }
-
-    /// Each line is a name and a count.
-    pub fn parse(text: &str) -> Self {
-        let pairs = text.lines().filter_map(|line| {
-            let (name, count) = line.split_once(' ')?;
-            Some((name.into(), count.parse().ok()?))
-        });
-        Self(pairs.collect())
+    /// A file in the form of `/proc/vmstat`, such as a cgroup's `memory.stat`.
+    pub fn listed_in(file: impl AsRef<Path>) -> Result<Self> {
+        let counters = VmStat::from_file(file)?.0.into_iter();
+        let counters = counters.map(|(name, count)| (name, count.try_into().unwrap_or(0)));
+        Ok(Self(counters.collect()))
     }
 
     pub fn get(&self, name: &str) -> u64 {
@@ -112,19 +107,8 @@ pub fn sysctl(name: &str) -> Option<u64> {
     read_number(sysctl_path(name)).ok()
 }
 
-/// The size on a line such as `VmSwap:  12 kB`.
-pub fn kb_line(text: &str, label: &str) -> Option<u64> {
-    let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
-    Some(rest.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
-}
-
 pub fn memory_bytes() -> Result<u64> {
-    kb_line(&read("/proc/meminfo")?, "MemTotal:").context("/proc/meminfo has no MemTotal")
-}
-
-pub fn page_bytes() -> Result<u64> {
-    let bytes = sysconf(SysconfVar::PAGE_SIZE)?.context("the page size is unknown")?;
-    Ok(bytes.try_into()?)
+    Ok(Meminfo::current()?.mem_total)
 }
 
 pub fn release() -> Result<String> {

@@ -5,7 +5,7 @@
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Write, pipe};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitCode, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -32,6 +32,17 @@ pub fn as_root(program: impl AsRef<OsStr>) -> Result<Command> {
     let mut sudo = Command::new("sudo");
     sudo.arg(program);
     Ok(sudo)
+}
+
+/// The end of a tool's `main`.
+pub fn conclude(outcome: Result<()>) -> ExitCode {
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
 }
 
 /// Ways to run a [`Command`] to its end.

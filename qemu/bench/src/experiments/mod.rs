@@ -11,27 +11,23 @@ mod wear;
 
 use anyhow::{Context, Result};
 
-use crate::driver::{Plan, REPEATS};
 use crate::metric::Metric;
-use crate::present;
-use crate::results::{Results, Row, Study};
-use crate::section::{Block, Section};
+use crate::plan::{Plan, REPEATS};
+use crate::results::{Row, Study};
 use crate::subject::Subject;
-use crate::table::Table;
-use crate::verdict::Verdict;
-pub use tasks::task;
+pub use tasks::equip;
 
 pub struct Experiment {
     /// On the command line and in results.
     pub name: &'static str,
     pub title: &'static str,
-    set_up: &'static str,
+    pub set_up: &'static str,
     /// What the paper found, if it made this experiment.
-    paper: Option<&'static str>,
+    pub paper: Option<&'static str>,
     /// The paper's figures, by the group and variant that they stand beside.
-    figures: &'static [(&'static str, &'static str, &'static str)],
+    pub figures: &'static [(&'static str, &'static str, &'static str)],
     /// How Linux 7.3 changes the outcome.
-    linux_7_3: Option<&'static str>,
+    pub linux_7_3: Option<&'static str>,
     /// The first is plotted, and given as a share of the baseline's.
     pub metrics: &'static [Metric],
     pub rows: fn() -> Result<Vec<Row>>,
@@ -127,65 +123,12 @@ fn subject(name: &str) -> Result<Subject> {
 }
 
 impl Experiment {
-    pub fn section(&self, file: &str, results: &Results) -> Result<Section> {
-        let rows: Vec<&Row> = results.rows.iter().collect();
-        let conditions = present::conditions(results);
-        let mut blocks = vec![Block::Text(format!("{} {conditions}", self.set_up))];
-        blocks.extend(
-            self.paper
-                .map(|text| Block::Text(format!("**In the paper.** {text}"))),
-        );
-        blocks.extend(
-            self.linux_7_3
-                .map(|text| Block::Text(format!("**In Linux 7.3.** {text}"))),
-        );
-        blocks.push(Block::Table(self.table(&rows)));
-        blocks.extend(present::failures(&rows));
-        blocks.push(present::relative_plot(
-            format!("{file}.svg"),
-            &rows,
-            &self.metrics[0],
-        )?);
-        Ok(Section {
-            title: self.title.to_owned(),
-            blocks,
-        })
-    }
-
     /// What the paper reports in `row`'s place.
     pub fn figure(&self, row: &Row) -> Option<&'static str> {
         let mut figures = self.figures.iter();
         let found =
             figures.find(|(group, variant, _)| row.group == *group && row.variant == *variant);
         found.map(|(_, _, text)| *text)
-    }
-
-    fn table(&self, rows: &[&Row]) -> Table {
-        let (first, rest) = (&self.metrics[0], &self.metrics[1..]);
-        let headings = [first.heading, "Of baseline"].into_iter();
-        let headings = headings.chain(rest.iter().map(|metric| metric.heading));
-        let headings = headings.chain(["Memory MiB"]);
-        let paper = (!self.figures.is_empty()).then_some("Paper");
-        let mut table = Table::new(&["Case", "Variant"], headings.chain(paper));
-        for row in rows {
-            let share = match present::baseline_of(row, rows) {
-                Some(baseline) if !row.baseline => {
-                    Verdict::of(row, baseline, first).and_then(|v| v.share())
-                }
-                _ => Some("baseline".to_owned()),
-            };
-            let mut cells = vec![
-                row.group.clone(),
-                row.variant.clone(),
-                present::cell(row, first),
-            ];
-            cells.push(share.unwrap_or(present::NOTHING.to_owned()));
-            cells.extend(rest.iter().map(|metric| present::cell(row, metric)));
-            cells.push(present::memory(row));
-            cells.extend(self.figure(row).map(String::from));
-            table.push(cells);
-        }
-        table
     }
 }
 

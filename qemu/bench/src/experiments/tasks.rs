@@ -4,9 +4,11 @@
 
 use anyhow::Result;
 use flashvm_kbuild::packages;
+use flashvm_ssd::ProfileFile;
 use flashvm_workloads::{Host, Instance, Kind, Mib, UserCommand, Wear, Workload};
 
-use crate::lab::{Program, Scenario, Task};
+use crate::case::Case;
+use crate::lab::{Program, QemuLab, Scenario, Task};
 use crate::subject::Subject;
 
 const MIX: &str = "write-percent-";
@@ -49,8 +51,21 @@ pub fn small_imagemagick() -> Subject {
     }
 }
 
+/// Gives `lab` the built-in profiles and the tasks that `cases` name.
+pub fn equip<'a>(lab: &mut QemuLab, cases: impl IntoIterator<Item = &'a Case>) -> Result<()> {
+    for case in cases {
+        if let Some(disk) = &case.disk {
+            lab.add_profile(&disk.profile, ProfileFile::load(&disk.profile)?);
+        }
+        if !lab.has_task(&case.workload) {
+            lab.add_task(&case.workload, task(&case.workload)?);
+        }
+    }
+    Ok(())
+}
+
 /// Prepares any workload that an experiment names.
-pub fn task(name: &str) -> Result<Task> {
+fn task(name: &str) -> Result<Task> {
     if let Some(scenario) = Scenario::by_name(name) {
         return Ok(Task::Scenario(scenario));
     }

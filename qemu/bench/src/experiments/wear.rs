@@ -6,7 +6,6 @@ use anyhow::{Context, Result};
 use flashvm_workloads::Wear;
 
 use super::{Experiment, subject};
-use crate::args::DEFAULT_PROFILE;
 use crate::case::{Case, Settings};
 use crate::metric::{
     CHANGED, COLLECTED, COMPRESSION, FIRST, FLASH, KEPT, MAJOR_FAULTS, OVERRUN, PAGES_WRITTEN,
@@ -15,6 +14,7 @@ use crate::metric::{
 use crate::plan::FLASHVM;
 use crate::results::Row;
 use crate::search::{Goal, Tuning};
+use crate::subject::DEFAULT_PROFILE;
 use crate::subject::{Sizing, Subject};
 use crate::tuned::TunedStore;
 

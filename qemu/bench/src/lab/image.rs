@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process;
 
 use anyhow::{Context, Result};
+use sha2::{Digest, Sha256};
 
 pub struct Image {
     /// It has no name, so not even a killed run leaves it behind.
@@ -25,13 +26,17 @@ impl Image {
             .context("cannot copy the kernel image")?;
         Ok(Self {
             copy,
-            sha256: super::sha256(bytes),
+            sha256: sha256(bytes),
         })
     }
 
     pub fn path(&self) -> PathBuf {
         format!("/proc/{}/fd/{}", process::id(), self.copy.as_raw_fd()).into()
     }
+}
+
+pub fn sha256(bytes: impl AsRef<[u8]>) -> String {
+    format!("{:x}", Sha256::digest(bytes))
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@ mod interference;
 mod latency;
 mod profile;
 mod program;
+mod rig;
 mod scenario;
 mod snapshot;
 mod stopwatch;
@@ -20,21 +21,20 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use flashvm_ssd::{Options, ProfileFile};
-use flashvm_vm::{Accel, Bus, Disk, Guest, Machine};
-use sha2::{Digest, Sha256};
+use flashvm_vm::{Bus, Disk, Guest, Machine};
 
 use crate::case::{self, Case, Kernel, Settings};
 use crate::results::{Clock, Method};
 use crate::session::Lab;
 use crate::trial::Trial;
-use crate::{args, experiments};
 use failure::Failure;
 pub use fault_log::Fault;
-use image::Image;
+use image::{Image, sha256};
 pub use program::{Program, Survey};
+use rig::MIB;
+pub use rig::{Rig, TIME_LIMIT_S, bus};
 pub use scenario::{Operation, Scenario, Size};
 
-const MIB: u64 = 1 << 20;
 /// What a guest needs besides its workload: the kernel, the agent and `/tmp`.
 const BASE_MEMORY_MIB: u64 = 128;
 
@@ -46,27 +46,6 @@ pub enum Task {
         write_percent: u32,
     },
     Scenario(Scenario),
-}
-
-/// What guests run on.
-#[derive(Clone, Copy, Debug)]
-pub struct Rig {
-    pub clock: Clock,
-    pub accel: Accel,
-    pub bus: Bus,
-    pub cpus: u32,
-    /// Beyond this a trial counts as hung.
-    pub time_limit: Duration,
-}
-
-impl Rig {
-    pub const INSTRUCTIONS: Self = Self {
-        clock: Clock::Instructions,
-        accel: Accel::Tcg,
-        bus: Bus::Nvme,
-        cpus: 1,
-        time_limit: Duration::from_secs(args::TIME_LIMIT_S),
-    };
 }
 
 pub struct QemuLab {
@@ -101,17 +80,8 @@ impl QemuLab {
         self.tasks.insert(name.to_owned(), task);
     }
 
-    /// Readies the built-in profiles and the tasks that `cases` name.
-    pub fn equip<'a>(&mut self, cases: impl IntoIterator<Item = &'a Case>) -> Result<()> {
-        for case in cases {
-            if let Some(disk) = &case.disk {
-                self.add_profile(&disk.profile, ProfileFile::load(&disk.profile)?);
-            }
-            if !self.tasks.contains_key(&case.workload) {
-                self.add_task(&case.workload, experiments::task(&case.workload)?);
-            }
-        }
-        Ok(())
+    pub fn has_task(&self, name: &str) -> bool {
+        self.tasks.contains_key(name)
     }
 
     pub fn method(&self) -> Result<Method> {
@@ -203,7 +173,7 @@ impl QemuLab {
         let model = self.model(disk)?;
         let profile = model.profile.parse()?;
         // NVMe has no way to say that a disk rotates.
-        let bus = match disk.bus.as_deref().map_or(Ok(self.rig.bus), args::bus)? {
+        let bus = match disk.bus.as_deref().map_or(Ok(self.rig.bus), bus)? {
             Bus::Nvme if profile.rotates() => Bus::Sata,
             bus => bus,
         };
@@ -252,8 +222,4 @@ impl Lab for QemuLab {
             }
         }
     }
-}
-
-fn sha256(bytes: impl AsRef<[u8]>) -> String {
-    format!("{:x}", Sha256::digest(bytes))
 }

@@ -14,8 +14,9 @@ use flashvm_workloads::{Instance, Job, Shell, Workload};
 use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
+use super::rig::MIB;
 use super::snapshot::Snapshot;
-use super::{MIB, profile, stopwatch};
+use super::{profile, stopwatch};
 use crate::case::Case;
 use crate::trial::{Cause, Responses, Trial};
 

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use flashvm_ssd::{Options, Profile};
 use flashvm_vm::{Bus, Command, Disk, Guest, Machine, sibling_binary};
 
-use super::{MIB, Rig};
+use super::rig::{MIB, Rig};
 use crate::trial::Measurement;
 
 const TIB_IN_MIB: u64 = 1 << 20;

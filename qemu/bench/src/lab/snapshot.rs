@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use flashvm_clock::Tally;
 use flashvm_ssd::{Ssd, Stats};
 use flashvm_vm::{Counters, Errno, Guest, errno};
+use procfs::{FromReadSI, KernelStats};
 
 use super::latency::{self, Histogram};
 use super::stopwatch;
@@ -45,20 +46,12 @@ impl CpuTime {
         Self::parse(&guest.read("/proc/stat")?).context("cannot understand /proc/stat")
     }
 
-    fn parse(stat: &str) -> Option<Self> {
-        let fields = stat
-            .lines()
-            .next()?
-            .strip_prefix("cpu ")?
-            .split_whitespace();
-        let ticks: Vec<u64> = fields
-            .map(|field| field.parse().ok())
-            .collect::<Option<_>>()?;
-        let [user, nice, system, idle, iowait, irq, softirq] = *ticks.first_chunk()?;
-        Some(Self {
-            user_ticks: user + nice,
-            idle_ticks: idle + iowait,
-            system_ticks: system + irq + softirq,
+    fn parse(stat: &str) -> Result<Self> {
+        let cpu = KernelStats::from_read(stat.as_bytes(), procfs::current_system_info())?.total;
+        Ok(Self {
+            user_ticks: cpu.user + cpu.nice,
+            idle_ticks: cpu.idle + cpu.iowait.unwrap_or(0),
+            system_ticks: cpu.system + cpu.irq.unwrap_or(0) + cpu.softirq.unwrap_or(0),
         })
     }
 }
@@ -189,15 +182,15 @@ mod tests {
 
     #[test]
     fn waiting_for_io_is_idle_and_interrupts_are_system_time() {
-        let parsed = CpuTime::parse("cpu  1 2 4 8 16 32 64 0 0 0\ncpu0 9 9\n");
+        let parsed = CpuTime::parse("cpu  1 2 4 8 16 32 64 0 0 0\nctxt 9\nbtime 9\nprocesses 9\n");
         assert_eq!(
-            parsed,
+            parsed.ok(),
             Some(CpuTime {
                 user_ticks: 3,
                 idle_ticks: 24,
                 system_ticks: 100
             })
         );
-        assert_eq!(CpuTime::parse("cpu  1 2 3\n"), None);
+        assert!(CpuTime::parse("cpu  1 2 3\n").is_err());
     }
 }

@@ -2,12 +2,13 @@
 
 //! What programs lose without each mechanism.
 
-use super::{NOTHING, measurements};
+use flashvm_table::Table;
+
+use super::parts::{NOTHING, measurements};
 use crate::means::Gains;
 use crate::metric::{FLASH, PAGES_WRITTEN, SYSTEM, TIME};
 use crate::results::{Results, Row};
 use crate::section::Block;
-use crate::table::Table;
 
 pub fn blocks(results: &Results) -> Vec<Block> {
     let rows: Vec<&Row> = results.rows.iter().collect();

@@ -2,14 +2,15 @@
 
 //! The instruction clock beside the wall clock.
 
-use super::{cell, measurements};
+use flashvm_table::Table;
+
+use super::parts::{cell, measurements};
 use crate::means::Gains;
 use crate::metric::{self, TIME};
 use crate::plan::FLASHVM;
 use crate::results::{Results, Row};
 use crate::section::Block;
 use crate::stats::geometric_mean;
-use crate::table::Table;
 
 /// The gains that the clocks find must be this far apart to disagree.
 const TOLERANCE: f64 = 1.1;

@@ -4,30 +4,30 @@
 
 pub mod ablation;
 pub mod clocks;
+mod experiment;
+mod parts;
 mod profile;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use anyhow::Result;
+use flashvm_table::Table;
 
-use crate::metric::{self, FLASH, Metric, TIME};
+use crate::metric::{self, FLASH, TIME};
 use crate::plan::{FLASHVM, IN_MEMORY};
-use crate::plot::{self, Bar};
-use crate::results::{Clock, Results, Row, Study};
+use crate::results::{Results, Row, Study};
 use crate::search::Goal;
 use crate::section::{Block, Section};
-use crate::stats::{Difference, Summary};
-use crate::table::Table;
-use crate::trial::Trial;
+use crate::stats::Difference;
 use crate::verdict::{AMOUNT, SPEED, Verdict};
 use crate::{experiments, means};
-
-pub const NOTHING: &str = "n/a";
+pub use parts::{NOTHING, cell, failures, profiles, relative_plot};
+use parts::{conditions, measurements, memory};
 
 /// `name` is that of the results file, without its extension.
 pub fn sections(name: &str, results: &Results) -> Result<Vec<Section>> {
     if let Some(experiment) = experiments::of(&results.study)? {
-        return Ok(vec![experiment.section(name, results)?]);
+        return Ok(vec![experiment::section(experiment, name, results)?]);
     }
     let on = profiles(results);
     let plain = |title: &str, mut blocks: Vec<Block>| {
@@ -82,48 +82,6 @@ fn section(title: String, name: &str, results: &Results, rows: &[&Row]) -> Resul
     Ok(Section { title, blocks })
 }
 
-pub fn profiles(results: &Results) -> String {
-    let disks = results.rows.iter().filter_map(|row| row.case.disk.as_ref());
-    let names: BTreeSet<&str> = disks.map(|disk| disk.profile.as_str()).collect();
-    Vec::from_iter(names).join(", ")
-}
-
-pub fn conditions(results: &Results) -> String {
-    let method = &results.method;
-    let rounds = match (results.rounds(), results.repeats as usize) {
-        (done, asked) if done < asked => format!("Unfinished: {done} of {asked} rounds"),
-        (1, _) => "One round".to_owned(),
-        (done, _) => format!("{done} rounds"),
-    };
-    let caveat = if results.rounds() < 2 {
-        ", so no spread and no test for ties"
-    } else {
-        ""
-    };
-    let notes: String = results.notes.iter().flat_map(|note| [" ", note]).collect();
-    let wall = format!(
-        "wall clock with {}, bus {} and time factor {} where the device is stretched",
-        method.accelerator, method.bus, method.time_factor
-    );
-    let on_wall = |row: &Row| row.case.wall_clock;
-    let clock = if method.clock == Clock::Wall || results.rows.iter().all(on_wall) {
-        wall
-    } else if results.rows.iter().any(on_wall) {
-        format!("instruction clock, and the {wall}")
-    } else {
-        "instruction clock".to_owned()
-    };
-    format!(
-        "{rounds}{caveat}. In QEMU, on the {clock}. Kernel image {:.12}.{notes}",
-        method.kernel_sha256
-    )
-}
-
-pub fn baseline_of<'a>(row: &Row, rows: &[&'a Row]) -> Option<&'a Row> {
-    let mut rows = rows.iter().copied();
-    rows.find(|other| other.baseline && other.group == row.group)
-}
-
 /// For each variant under test, a sentence of its wins, ties and losses in time.
 fn tallies<'a>(rows: &'a [&Row]) -> impl Iterator<Item = String> + 'a {
     let compares = rows.iter().any(|row| row.variant == FLASHVM);
@@ -138,7 +96,7 @@ fn tallies<'a>(rows: &'a [&Row]) -> impl Iterator<Item = String> + 'a {
 }
 
 fn tally(variant: &str, rows: &[&Row]) -> String {
-    let judge = |row: &Row| Verdict::of(row, baseline_of(row, rows)?, &TIME);
+    let judge = |row: &Row| Verdict::of(row, row.baseline_in(rows)?, &TIME);
     let judged: Vec<_> = rows
         .iter()
         .filter(|row| row.variant == variant)
@@ -173,7 +131,7 @@ fn verdicts(rows: &[&Row]) -> Table {
     let numbers = [TIME.heading, "Time", FLASH.heading, "Flash bytes"];
     let mut table = Table::new(&["Workload", "Variant"], numbers);
     for row in rows {
-        let judge = |metric, words| match baseline_of(row, rows) {
+        let judge = |metric, words| match row.baseline_in(rows) {
             _ if row.baseline => "baseline".to_owned(),
             Some(baseline) if row.variant != IN_MEMORY => Verdict::of(row, baseline, metric)
                 .map_or(NOTHING.to_owned(), |verdict| verdict.describe(words)),
@@ -194,7 +152,7 @@ fn verdicts(rows: &[&Row]) -> Table {
 fn discard_caveat(rows: &[&Row]) -> Option<Block> {
     let discards = |row: &Row| row.case.settings.discard;
     let uneven = rows.iter().filter(|row| {
-        row.variant == FLASHVM && baseline_of(row, rows).is_some_and(|other| !discards(other))
+        row.variant == FLASHVM && row.baseline_in(rows).is_some_and(|other| !discards(other))
     });
     let names: Vec<&str> = uneven.map(|row| row.group.as_str()).collect();
     (!names.is_empty()).then(|| {
@@ -204,20 +162,6 @@ fn discard_caveat(rows: &[&Row]) -> Option<Block> {
             names.join(", ")
         ))
     })
-}
-
-fn measurements(rows: &[&Row], metrics: &[Metric]) -> Table {
-    let headings = metrics.iter().map(|metric| metric.heading);
-    let mut table = Table::new(&["Workload", "Variant"], headings);
-    for row in rows.iter().filter(|row| row.summary(&metrics[0]).is_some()) {
-        let cells = metrics.iter().map(|metric| cell(row, metric));
-        table.push(
-            [row.group.clone(), row.variant.clone()]
-                .into_iter()
-                .chain(cells),
-        );
-    }
-    table
 }
 
 fn set_up(rows: &[&Row]) -> Table {
@@ -239,76 +183,4 @@ fn set_up(rows: &[&Row]) -> Table {
         ]);
     }
     table
-}
-
-pub fn memory(row: &Row) -> String {
-    row.case
-        .memory_mib
-        .map_or("ample".to_owned(), |mib| mib.to_string())
-}
-
-/// The median, and half the spread as a share of it.
-pub fn cell(row: &Row, metric: &Metric) -> String {
-    match row.trials.iter().find(|trial| row.overflows(trial)) {
-        Some(Trial::CutOff { after_s }) => return format!("over {after_s:.0} s"),
-        Some(_) => return "killed".to_owned(),
-        None => {}
-    }
-    if row.failures() > 0 {
-        return format!("FAILED {}/{}", row.failures(), row.trials.len());
-    }
-    let Some(summary) = row.summary(metric) else {
-        return NOTHING.to_owned();
-    };
-    let median = metric.format(summary.median);
-    if summary.count < 2 || summary.median == 0.0 {
-        return median;
-    }
-    format!("{median} ±{:.0}%", 50.0 * summary.spread() / summary.median)
-}
-
-pub fn failures(rows: &[&Row]) -> Option<Block> {
-    let mut table = Table::new(&["Failed", "Round", "Cause", "Detail"], []);
-    for row in rows {
-        for (trial, round) in row.trials.iter().zip(1_u32..) {
-            if let Trial::Failed { cause, detail } = trial
-                && !row.overflows(trial)
-            {
-                let detail = detail.replace(['`', '*', '|'], "'");
-                table.push([row.label(), round.to_string(), cause.to_string(), detail]);
-            }
-        }
-    }
-    (!table.is_empty()).then_some(Block::Table(table))
-}
-
-/// Scales each group to its baseline, or to its longest bar if that has none.
-pub fn relative_plot(file: String, rows: &[&Row], metric: &Metric) -> Result<Block> {
-    let value = |row: &Row| row.summary(metric).filter(|_| row.failures() == 0);
-    let mut groups = Vec::new();
-    for group in rows.chunk_by(|a, b| a.group == b.group) {
-        let medians = group
-            .iter()
-            .filter_map(|row| Some((row.baseline, value(row)?.median)));
-        let unit = medians
-            .filter(|&(_, median)| median > 0.0)
-            .max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
-            .map_or(1.0, |(_, median)| median);
-        let bar = |row: &&Row| Bar {
-            label: row.label(),
-            value: value(row).map(|summary| Summary {
-                median: summary.median / unit,
-                min: summary.min / unit,
-                max: summary.max / unit,
-                ..summary
-            }),
-            note: cell(row, metric),
-        };
-        groups.push(group.iter().map(bar).collect());
-    }
-    let axis = format!("{}, with bars scaled to each baseline", metric.heading);
-    Ok(Block::Plot {
-        file,
-        svg: plot::bar_chart(&axis, &groups)?,
-    })
 }

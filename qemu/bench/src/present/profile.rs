@@ -4,11 +4,12 @@
 
 use std::collections::BTreeMap;
 
-use super::measurements;
+use flashvm_table::Table;
+
+use super::parts::measurements;
 use crate::metric;
 use crate::results::{Results, Row};
 use crate::section::Block;
-use crate::table::Table;
 use crate::trial::Trial;
 
 const FUNCTIONS: usize = 40;

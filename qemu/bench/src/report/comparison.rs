@@ -3,15 +3,15 @@
 //! A comparison, in the few lines that the results page has for it.
 
 use anyhow::Result;
+use flashvm_table::Table;
 
 use crate::means::{self, Gains};
 use crate::metric::{self, FLASH, IDLE, Metric, PAGES_WRITTEN, PER_PAGE, SYSTEM, TIME, USER};
 use crate::plan::{FLASHVM, IN_MEMORY, ZRAM};
-use crate::present::{self, NOTHING, baseline_of};
+use crate::present::{self, NOTHING};
 use crate::results::{Results, Row};
 use crate::section::Block;
 use crate::stats::{Difference, Summary, geometric_mean};
-use crate::table::Table;
 use crate::verdict::{SPEED, Verdict, describe_gain};
 
 /// Less than this is no loss, however steady it is.
@@ -43,7 +43,7 @@ impl<'a> Group<'a> {
             Some(Self {
                 rows,
                 flashvm,
-                baseline: baseline_of(flashvm, &direct)?,
+                baseline: flashvm.baseline_in(&direct)?,
             })
         };
         let groups = results.rows.chunk_by(|a, b| a.group == b.group);

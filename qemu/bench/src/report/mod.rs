@@ -10,6 +10,7 @@ use std::path::{self, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use flashvm_kbuild::repo_root;
+use flashvm_table::Table;
 
 use crate::experiments::{self, Series};
 use crate::json;
@@ -18,7 +19,6 @@ use crate::output::Output;
 use crate::present::{self, NOTHING};
 use crate::results::{Results, Row, Study};
 use crate::section::{Block, Section, heading, paragraph};
-use crate::table::Table;
 use crate::verdict::Verdict;
 
 /// The name of the model check's results.

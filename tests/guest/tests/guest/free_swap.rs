@@ -7,7 +7,7 @@ use flashvm_vm::{Bus, Disk, Guest, Swap};
 
 use crate::support::{
     Action, Cgroup, KINDS, Kind, Lru, MIB, PAGE_BYTES, Pages, Side, device_file, each_case,
-    let_mapped_pages_settle, machine, meminfo_pages, on_both_sides, read_number, use_zswap,
+    let_mapped_pages_settle, machine, on_both_sides, read_number, swap_pages, use_zswap,
 };
 
 const DISKS: usize = 2;
@@ -31,7 +31,7 @@ struct Figures {
 impl Figures {
     /// Fails if they contradict each other. All that is in swap belongs to `cgroup`.
     fn read(guest: &Guest, cgroup: &Cgroup, observer: &Pages) -> Result<Self> {
-        let [total, free, cached] = meminfo_pages(guest, ["SwapTotal", "SwapFree", "SwapCached"])?;
+        let [total, free, cached] = swap_pages(guest)?;
         let used = total
             .checked_sub(free)
             .context("more is free than exists")?;

@@ -4,10 +4,11 @@
 
 use anyhow::{Context, Result, ensure};
 use flashvm_vm::{Bus, Command, Disk, Guest, Process};
+use procfs::process::Status;
 
 use crate::support::{
-    Action, Cgroup, Kind, Lru, MIB, Pages, Side, Unpacked, each_case, machine, meminfo_pages,
-    on_both_sides, wait_until,
+    Action, Cgroup, Kind, Lru, MIB, Pages, Side, Unpacked, each_case, machine, on_both_sides,
+    swap_pages, wait_until,
 };
 
 const MEMORY_MIB: u64 = 16;
@@ -32,10 +33,8 @@ fn wait_for_socket(guest: &Guest, path: &str) -> Result<()> {
 /// Waits until a daemon has looked at the figures afresh. It sleeps between two looks.
 fn let_it_look(guest: &Guest, daemon: &Process) -> Result<()> {
     let sleeps = || -> Result<u64> {
-        let status = guest.read(format!("/proc/{}/status", daemon.pid()))?;
-        let mut lines = status.lines();
-        let count = lines.find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
-        Ok(count.context("no count of sleeps")?.trim().parse()?)
+        let status: Status = guest.proc(&format!("{}/status", daemon.pid()))?;
+        (status.voluntary_ctxt_switches).context("no count of sleeps")
     };
     let before = sleeps()?;
     wait_until("the daemon has looked", || Ok(sleeps()? >= before + 5))
@@ -54,7 +53,7 @@ fn only_a_real_shortage_kills(guest: &Guest, daemon: &Process) -> Result<()> {
     pages.apply(Action::Check, 0..DATA)?;
 
     let is_free_below = |part: usize| {
-        let [total, free] = meminfo_pages(guest, ["SwapTotal", "SwapFree"])?;
+        let [total, free, _] = swap_pages(guest)?;
         anyhow::Ok(free < total / part)
     };
     // Unlike `SwapFree`, this knows nothing of copies. It is nothing once the program is dead.

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use flashvm_vm::{Bus, Disk, Guest, Machine, Swap};
+use procfs::Meminfo;
 
 use crate::support::{
     Action, Kind, MIB, Pages, device_file, discard_status, machine, read_number, wait_until,
@@ -74,10 +75,7 @@ fn scattered_survivors_do_not_fill_memory_with_tables(swap: Swap) -> Result<()> 
         .disk(Disk::new(Bus::Nvme, 4096))
         .boot()?;
     guest.swapon(guest.disk(0), swap)?;
-    let memory_kib: usize = guest
-        .sh("awk '/MemTotal/ { print $2 }' /proc/meminfo")?
-        .trim()
-        .parse()?;
+    let memory_kib = guest.proc::<Meminfo>("meminfo")?.mem_total as usize / 1024;
     // Their tables take a hundredth of memory.
     let most = memory_kib / 2048 * 4;
 

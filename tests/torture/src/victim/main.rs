@@ -15,9 +15,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use anyhow::{Context, Result};
 use fastrand::Rng;
+use flashvm_region::Kind;
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
 
-use crate::area::{Area, Sharing};
+use crate::area::Area;
 
 static STOP: AtomicBool = AtomicBool::new(false);
 
@@ -41,13 +42,14 @@ fn main() -> Result<()> {
     let mut rng = Rng::with_seed(argument(1)?.parse()?);
     let pages: usize = argument(2)?.parse()?;
     let mut areas = [
-        Area::new(Sharing::Private, pages / 2, rng.u64(..))?,
-        Area::new(Sharing::Private, pages / 4, rng.u64(..))?,
-        Area::new(Sharing::Shared, pages / 4, rng.u64(..))?,
+        Area::new(Kind::Anonymous, pages / 2, rng.u64(..))?,
+        Area::new(Kind::Anonymous, pages / 4, rng.u64(..))?,
+        Area::new(Kind::Shmem, pages / 4, rng.u64(..))?,
     ];
     areas[1].advise(areas[1].all(), libc::MADV_HUGEPAGE);
     for area in &areas {
-        area.all().for_each(|page| area.fill(page, rng.u64(..)));
+        area.all()
+            .for_each(|page| area.region.fill(page, rng.u64(..)));
     }
 
     while !STOP.load(Relaxed) {

@@ -10,7 +10,7 @@ use nix::sys::signal::{Signal, raise};
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::{ForkResult, fork};
 
-use crate::area::{self, Area, Sharing};
+use crate::area::{self, Area};
 use crate::walk::{some_range, some_walk};
 
 /// Advice that leaves the contents alone.
@@ -35,14 +35,14 @@ pub fn make_one(areas: &mut [Area], rng: &mut Rng) {
         14..22 => change(area, rng),
         22..30 => match ADVICE[rng.usize(..ADVICE.len())] {
             // Part of an area would stay a VMA of its own, and then could not be moved in one piece.
-            libc::MADV_MERGEABLE => _ = area.advise(area.all(), libc::MADV_MERGEABLE),
-            advice => _ = area.advise(range, advice),
+            libc::MADV_MERGEABLE => area.advise(area.all(), libc::MADV_MERGEABLE),
+            advice => area.advise(range, advice),
         },
         30..32 => free(area, range, rng),
         32 => free_lazily(area, range, rng),
         33 => area.lock_and_unlock(range.start..range.end.min(range.start + 256)),
         34 => area.read_only(range, || check(area, rng)),
-        35 => area.relocate(),
+        35 => _ = area.region.memory.relocate(),
         36..38 => check_in_two_threads(area, rng),
         _ => share_with_a_child(areas, rng),
     }
@@ -64,26 +64,22 @@ fn change(area: &Area, rng: &mut Rng) {
         area.check(page);
         if rng.u8(..changed_one_in) == 0 {
             match rng.u8(..32) {
-                0..2 => area.fill(page, 0),
-                2..8 => area.fill(page, area.value(page) ^ 1),
-                8 => area.fill_by_system_call(page, rng.u64(..)),
-                _ => area.fill(page, rng.u64(..)),
+                0..2 => area.region.fill(page, 0),
+                2..8 => area.region.fill(page, area.region.value(page) ^ 1),
+                8 => area.region.fill_by_system_call(page, rng.u64(..)),
+                _ => area.region.fill(page, rng.u64(..)),
             }
         }
     }
 }
 
 fn free(area: &Area, range: Range<usize>, rng: &mut Rng) {
-    let advice = match area.sharing() {
-        Sharing::Private => libc::MADV_DONTNEED,
-        Sharing::Shared => libc::MADV_REMOVE,
-    };
-    let freed = area.advise(range.clone(), advice);
+    let freed = area.region.memory.free(range.clone()).is_ok();
     for page in range {
         if freed && rng.u8(..8) == 0 {
-            area.forget(page);
+            area.region.forget(page..page + 1);
         } else {
-            area.fill(page, rng.u64(..));
+            area.region.fill(page, rng.u64(..));
         }
     }
 }
@@ -93,11 +89,11 @@ fn free_lazily(area: &Area, range: Range<usize>, rng: &mut Rng) {
     area.advise(range.clone(), libc::MADV_FREE);
     area.advise(range.start..range.end - range.len() / 2, libc::MADV_PAGEOUT);
     for page in range {
-        if area.dirty(page) == 0 && area.sharing() == Sharing::Private {
-            area.forget(page);
+        if area.dirty(page) == 0 && !area.is_shared() {
+            area.region.forget(page..page + 1);
         }
         area.check(page);
-        area.fill(page, rng.u64(..));
+        area.region.fill(page, rng.u64(..));
     }
 }
 
@@ -113,7 +109,7 @@ fn check_in_two_threads(area: &Area, rng: &mut Rng) {
 /// The child works on all areas, and meanwhile the parent on the private ones.
 fn share_with_a_child(areas: &[Area], rng: &mut Rng) {
     let mut childs = rng.fork();
-    let is_shared = |area: &&Area| area.sharing() == Sharing::Shared;
+    let is_shared = |area: &&Area| area.is_shared();
     // SAFETY: No other thread is running.
     match unsafe { fork() } {
         Ok(ForkResult::Child) => {
@@ -131,7 +127,8 @@ fn share_with_a_child(areas: &[Area], rng: &mut Rng) {
                 // It may have been in the middle of a page.
                 Ok(WaitStatus::Signaled(_, Signal::SIGKILL, _)) => {
                     for area in areas.iter().filter(is_shared) {
-                        area.all().for_each(|page| area.fill(page, rng.u64(..)));
+                        area.all()
+                            .for_each(|page| area.region.fill(page, rng.u64(..)));
                     }
                 }
                 Ok(WaitStatus::Signaled(_, signal, _)) if raise(signal).is_ok() => process::abort(),

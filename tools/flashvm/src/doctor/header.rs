@@ -10,8 +10,8 @@ use super::restart::Restart;
 use super::step;
 use crate::area::Area;
 use crate::block::{self, Node};
+use crate::service;
 use crate::tool::Tool;
-use crate::{kernel, service};
 
 /// It lacks only the size, in KiB.
 fn mkswap(path: &str) -> Result<Tool> {
@@ -27,7 +27,7 @@ fn mkswap(path: &str) -> Result<Tool> {
 /// `command` moves the partition. The area keeps its size, as far as that still fits.
 pub fn realign(area: &Area, command: &str) -> Result<()> {
     let mkswap = mkswap(&area.path)?;
-    let with_header = area.size_bytes + kernel::page_bytes()?;
+    let with_header = area.size_bytes + procfs::page_size();
     Restart::of(area).around(|| {
         // udev looks at a device that has gone off, and the partition is busy meanwhile.
         service::settle();

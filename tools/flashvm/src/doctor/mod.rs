@@ -100,7 +100,7 @@ fn examine() -> Result<Vec<Finding>> {
     let areas = Area::all()?;
     let mut findings = system::examine(&areas)?;
     findings.extend(sysctls::examine());
-    let (page_bytes, memory_bytes) = (kernel::page_bytes()?, kernel::memory_bytes()?);
+    let (page_bytes, memory_bytes) = (procfs::page_size(), kernel::memory_bytes()?);
     for area in areas.iter().filter(|area| !area.is_memory()) {
         if let Some(stack) = &area.stack()? {
             let device = device::Device {

@@ -6,6 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use procfs::{Current, Meminfo};
 
 use crate::area::Area;
 use crate::kernel;
@@ -22,7 +23,7 @@ pub fn require(area: &Area) -> Result<()> {
     }
     let refusal = format!("{} has to go off for a moment", area.path);
     let advice = "stop some programs, or add another swap area first";
-    let available = kernel::kb_line(&kernel::read("/proc/meminfo")?, "MemAvailable:");
+    let available = Meminfo::current()?.mem_available;
     ensure!(
         fits(homeless, available.context("no MemAvailable")?),
         "{refusal}, and memory has no room for its {}: {advice}",
@@ -52,8 +53,7 @@ fn tight_cgroup(parent: &Path) -> Option<PathBuf> {
 /// `None` without a limit.
 fn is_tight(cgroup: &Path) -> Option<bool> {
     let number = |name| kernel::read_number(cgroup.join(name)).ok();
-    let stat = kernel::read(cgroup.join("memory.stat")).ok()?;
-    let stat = kernel::Counters::parse(&stat);
+    let stat = kernel::Counters::listed_in(cgroup.join("memory.stat")).ok()?;
     let cache = stat.get("active_file") + stat.get("inactive_file");
     let room = (number("memory.max")? + cache).saturating_sub(number("memory.current")?);
     Some(!fits(number("memory.swap.current")?, room))

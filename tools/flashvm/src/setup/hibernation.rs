@@ -76,7 +76,7 @@ fn file_offset(file: &str, stack: &Node) -> Result<u64> {
         let map = Tool::new("btrfs", &["inspect-internal", "map-swapfile", "-r", file]);
         return Ok(map.run()?.trim().parse()?);
     }
-    let in_pages = format!("-b{}", kernel::page_bytes()?);
+    let in_pages = format!("-b{}", procfs::page_size());
     let extents = Tool::new("filefrag", &["-v", &in_pages, file]).run()?;
     // As in `0:  0..  1023:  34816..  35839:  1024:`.
     let first = (extents.lines()).find_map(|line| line.trim().strip_prefix("0:"));

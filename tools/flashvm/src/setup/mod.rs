@@ -70,7 +70,7 @@ fn set_up(device: &Path, args: &cli::Setup) -> Result<()> {
         args.force || holdings.is_empty(),
         "{name} holds {holdings}; add --force to destroy that"
     );
-    target.refuse_if_unfit(kernel::page_bytes()?)?;
+    target.refuse_if_unfit(procfs::page_size())?;
     let plan = Plan::new(&target, args)?;
 
     let size = show(plan.size_bytes);

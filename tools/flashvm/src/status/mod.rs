@@ -78,7 +78,7 @@ pub fn run(args: &cli::Status) -> Result<()> {
         kernel: kernel::release()?,
         available,
         enabled: available && kernel::sysctl("vm.flashvm_enabled") == Some(1),
-        page_bytes: kernel::page_bytes()?,
+        page_bytes: procfs::page_size(),
         page_cluster: page_cluster.as_ref().map(|it| it.now),
         prefetch_off_at_boot: page_cluster.as_ref().and_then(Sysctl::zeroed_by),
         why_no_prefetch: page_cluster.as_ref().and_then(Sysctl::why_zero),

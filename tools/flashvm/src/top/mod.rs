@@ -32,13 +32,14 @@ fn hint(taskstats: &io::Result<Taskstats>) -> Option<&'static str> {
 
 pub fn run(args: &cli::Top) -> Result<()> {
     kernel::require_flashvm()?;
-    let page_bytes = kernel::page_bytes()?;
-    let taskstats = Taskstats::open();
+    let page_bytes = procfs::page_size();
     // A fixed number of reports should still be there to read afterwards.
     let screen = match args.count {
         Some(_) => None,
         None => Screen::open()?,
     };
+    // This starts a thread, which must inherit the signals that the screen has blocked.
+    let taskstats = Taskstats::open();
 
     let mut before = Sample::default();
     for number in 1.. {

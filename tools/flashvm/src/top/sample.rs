@@ -6,8 +6,10 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use nix::sys::stat::{major, minor};
+use procfs::process::Status;
+use procfs::{Current, FromRead, Uptime};
 
 use super::taskstats::{Delays, Taskstats};
 use crate::area::Area;
@@ -37,21 +39,18 @@ pub struct Process {
 
 impl Sample {
     pub fn take(taskstats: Option<&Taskstats>) -> Result<Self> {
-        let uptime = kernel::read("/proc/uptime")?;
-        let uptime = uptime.split(' ').next().and_then(|it| it.parse().ok());
         let areas = Area::all()?;
         let on_disks = areas.iter().filter(|area| !area.is_memory());
         let reads: Vec<_> = on_disks.filter_map(device_reads).collect();
-        let entries = fs::read_dir("/proc").context("cannot read /proc")?;
-        let pids = entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+        let processes = procfs::process::all_processes()?.flatten();
         Ok(Self {
-            uptime_seconds: uptime.context("cannot understand /proc/uptime")?,
-            vmstat: Counters::vmstat()?,
+            uptime_seconds: Uptime::current()?.uptime,
+            vmstat: Counters::listed_in("/proc/vmstat")?,
             flashvm: Counters::system()?,
             areas,
             reads: reads.iter().map(|(count, _)| count).sum(),
             read_ms: reads.iter().map(|(_, ms)| ms).sum(),
-            processes: pids.filter_map(|pid| process(pid, taskstats)).collect(),
+            processes: processes.filter_map(|it| process(&it, taskstats)).collect(),
         })
     }
 }
@@ -73,37 +72,40 @@ fn device_reads(area: &Area) -> Option<(u64, u64)> {
 }
 
 /// `None` if it has exited.
-fn process(pid: u32, taskstats: Option<&Taskstats>) -> Option<((u32, u64), Process)> {
-    let read = |file| kernel::read(format!("/proc/{pid}/{file}")).ok();
-    let (start_time, mut process) = parse_stat(&read("stat")?)?;
-    process.swap_bytes = kernel::kb_line(&read("status")?, "VmSwap:").unwrap_or(0);
-    if let Some(taskstats) = taskstats {
-        process.delays = taskstats.delays(pid).ok()?;
-    }
-    Some(((pid, start_time), process))
-}
-
-fn parse_stat(stat: &str) -> Option<(u64, Process)> {
-    let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
-    // Numbered as in proc(5).
-    let field = |number: usize| rest.split(' ').nth(number - 3)?.parse().ok();
+fn process(
+    entry: &procfs::process::Process,
+    taskstats: Option<&Taskstats>,
+) -> Option<((u32, u64), Process)> {
+    let (pid, stat) = (entry.pid.try_into().ok()?, entry.stat().ok()?);
+    // `entry.status()` fails on a name that is not UTF-8, such as one that was cut short.
+    let status = kernel::read(format!("/proc/{pid}/status")).ok()?;
+    let status = Status::from_read(status.as_bytes()).ok()?;
     let process = Process {
-        name: name.replace(char::is_control, "?"),
-        major_faults: field(12)?,
-        ..Process::default()
+        name: stat.comm.replace(char::is_control, "?"),
+        major_faults: stat.majflt,
+        swap_bytes: status.vmswap.unwrap_or(0) * 1024,
+        delays: match taskstats {
+            Some(taskstats) => taskstats.delays(pid).ok()?,
+            None => Delays::default(),
+        },
     };
-    Some((field(22)?, process))
+    Some(((pid, stat.starttime), process))
 }
 
 #[cfg(test)]
 mod tests {
+    use std::thread;
+
     use super::*;
 
     #[test]
-    fn a_name_cannot_shift_fields_or_steer_the_terminal() {
-        let stat = "7 (a) \x1b[2J) S 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23";
-        let (start_time, process) = parse_stat(stat).unwrap();
-        assert_eq!((start_time, process.major_faults), (22, 12));
-        assert_eq!(process.name, "a) ?[2J");
+    fn a_name_cannot_hide_a_process_or_steer_the_terminal() {
+        let rename_and_look = || {
+            nix::sys::prctl::set_name(c"a) \x1b[2J:\xc3").unwrap();
+            let entry = procfs::process::Process::new(nix::unistd::gettid().as_raw());
+            process(&entry.unwrap(), None).unwrap().1.name
+        };
+        let name = thread::spawn(rename_and_look).join().unwrap();
+        assert_eq!(name, "a) ?[2J:\u{fffd}");
     }
 }

@@ -5,11 +5,11 @@
 use std::collections::VecDeque;
 
 use anyhow::{Result, ensure};
+use flashvm_region::{Kind, Memory, PAGE_BYTES};
 use flashvm_workloads::data::Records;
-use memmap2::MmapMut;
 
-const PAGE: usize = Records::PAGE_BYTES;
 const REGION_BYTES: usize = 10 << 20;
+const PAGES: usize = REGION_BYTES / PAGE_BYTES;
 const MAPPED: usize = 4;
 
 /// Before a region goes, one page in this many is read back and checked.
@@ -24,17 +24,21 @@ pub fn run(regions: usize) -> Result<()> {
     let mut mapped = VecDeque::new();
     for region in 0..regions + MAPPED - 1 {
         if region < regions {
-            let mut memory = MmapMut::map_anon(REGION_BYTES)?;
-            for (index, page) in memory.chunks_mut(PAGE).enumerate() {
+            let mut memory = Memory::new(Kind::Anonymous, PAGES)?;
+            for (index, page) in memory.bytes(0..PAGES).chunks_mut(PAGE_BYTES).enumerate() {
                 page.copy_from_slice(&text);
                 page[..size_of::<usize>()].copy_from_slice(&stamp(region, index));
             }
             mapped.push_back((region, memory));
         }
         if region >= MAPPED - 1
-            && let Some((oldest, memory)) = mapped.pop_front()
+            && let Some((oldest, mut memory)) = mapped.pop_front()
         {
-            let mut pages = memory.chunks(PAGE).enumerate().step_by(CHECKED);
+            let mut pages = memory
+                .bytes(0..PAGES)
+                .chunks(PAGE_BYTES)
+                .enumerate()
+                .step_by(CHECKED);
             let intact = pages.all(|(index, page)| page.starts_with(&stamp(oldest, index)));
             ensure!(intact, "memory did not keep its contents");
         }

@@ -19,7 +19,7 @@ use nix::sys::signal::Signal;
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::{ForkResult, fork, pause};
 
-use crate::region::Region;
+use crate::heap::Heap;
 
 const PAGE: usize = Records::PAGE_BYTES;
 const PAGES: usize = (64 << 20) / PAGE;
@@ -33,10 +33,10 @@ pub enum Operation {
     Discard,
 }
 
-/// Takes `region` out of memory, and out of the swap cache.
-fn evict(region: &Region, pages: usize) -> Result<()> {
-    while region.resident_pages()? > 0 {
-        region.page_out(0..pages)?;
+/// Takes `heap` out of memory, and out of the swap cache.
+fn evict(heap: &Heap, pages: usize) -> Result<()> {
+    while heap.resident_pages()? > 0 {
+        heap.page_out(0..pages)?;
         let _falls_short = fs::write("/sys/fs/cgroup/memory.reclaim", "64M swappiness=max");
     }
     Ok(())
@@ -44,13 +44,13 @@ fn evict(region: &Region, pages: usize) -> Result<()> {
 
 /// Leaves `count` sleeping children, each of which has read a page from swap.
 fn gather_crowd(count: usize) -> Result<()> {
-    let region = Region::filled(count.max(1))?;
-    evict(&region, count.max(1))?;
+    let heap = Heap::filled(count.max(1))?;
+    evict(&heap, count.max(1))?;
     let (mut done, mut report) = io::pipe()?;
     for page in 0..count {
         // SAFETY: The program has one thread.
         if let ForkResult::Child = unsafe { fork() }? {
-            report.write_all(&[region.check_value(page)[0]])?;
+            report.write_all(&[heap.key(page)[0]])?;
             loop {
                 pause();
             }
@@ -62,37 +62,29 @@ fn gather_crowd(count: usize) -> Result<()> {
 
 /// The time that the kernel's workers have run for.
 fn workers_time() -> Result<Duration> {
-    let mut nanoseconds = 0;
-    for process in fs::read_dir("/proc")? {
-        let dir = process?.path();
-        let read = |file| fs::read_to_string(dir.join(file)).unwrap_or_default();
-        if read("comm").starts_with("kworker/u") {
-            nanoseconds += read("schedstat")
-                .split(' ')
-                .next()
-                .and_then(|n| n.parse().ok())
-                .unwrap_or(0);
-        }
-    }
+    let processes = procfs::process::all_processes()?.flatten();
+    let workers = processes.filter(|it| it.stat().is_ok_and(|it| it.comm.starts_with("kworker/u")));
+    let times = workers.filter_map(|worker| worker.schedstat().ok());
+    let nanoseconds = times.map(|time| time.sum_exec_runtime).sum();
     Ok(Duration::from_nanos(nanoseconds))
 }
 
 pub fn cost(operation: Operation, crowd: usize) -> Result<Duration> {
     gather_crowd(crowd)?;
-    let mut region = Region::filled(PAGES)?;
+    let mut heap = Heap::filled(PAGES)?;
     let start = Instant::now();
-    region.page_out(0..PAGES)?;
+    heap.page_out(0..PAGES)?;
     if operation == Operation::Allocation {
         return Ok(start.elapsed());
     }
-    evict(&region, PAGES)?;
+    evict(&heap, PAGES)?;
 
     if operation == Operation::Fault {
         let mut order = Vec::from_iter(0..PAGES);
         fastrand::Rng::with_seed(1).shuffle(&mut order);
         let start = Instant::now();
         for page in order {
-            black_box(region.check_value(page)[0]);
+            black_box(heap.key(page)[0]);
         }
         return Ok(start.elapsed());
     }
@@ -100,7 +92,7 @@ pub fn cost(operation: Operation, crowd: usize) -> Result<Duration> {
     let workers = workers_time()?;
     let start = Instant::now();
     for first in (0..PAGES).step_by(2 * RUN) {
-        region.free(first..first + RUN)?;
+        heap.free(first..first + RUN)?;
     }
     let freeing = start.elapsed();
     while fs::read_to_string(PENDING)?.trim() != "0" {
@@ -146,9 +138,9 @@ pub fn last_fault() -> Result<Duration> {
 
 /// Hibernates and resumes just after swap was freed, and reports in the kernel's log.
 pub fn hibernate() -> Result<()> {
-    let freed = Region::filled(PAGES * 3 / 4)?;
+    let freed = Heap::filled(PAGES * 3 / 4)?;
     evict(&freed, PAGES * 3 / 4)?;
-    let kept = Region::filled(PAGES)?;
+    let mut kept = Heap::filled(PAGES)?;
     fs::write("/sys/power/disk", "test_resume")?;
     drop(freed);
     fs::write("/sys/power/state", "disk").context("cannot hibernate")?;

@@ -4,13 +4,12 @@
 
 mod churn;
 mod events;
+mod heap;
 mod memcached;
-mod meminfo;
 mod pattern;
 mod peak;
 mod redis;
 mod redis_dump;
-mod region;
 mod responses;
 mod socket;
 mod wear;
@@ -25,7 +24,7 @@ use flashvm_workloads::data::Records;
 use flashvm_workloads::digest::Digest;
 use flashvm_workloads::pattern::Access;
 
-use region::Region;
+use heap::Heap;
 
 const PIPE_BYTES: usize = 1 << 16;
 
@@ -93,7 +92,7 @@ enum Action {
 
 fn hog(mib: usize) -> Result<()> {
     let pages = (mib << 20) / Records::PAGE_BYTES;
-    let intact = Region::filled(pages)?.digest() == Records::pages().digest(0..pages);
+    let intact = Heap::filled(pages)?.digest() == Records::pages().digest(0..pages);
     ensure!(intact, "memory did not keep its contents");
     Ok(())
 }

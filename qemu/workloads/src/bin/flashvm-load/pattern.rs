@@ -11,36 +11,36 @@ use anyhow::{Context, Result, bail};
 use flashvm_workloads::data::Records;
 use flashvm_workloads::digest::Digest;
 use flashvm_workloads::pattern::{Access, PAGES};
+use procfs::{Current, Meminfo};
 
-use crate::meminfo;
-use crate::region::Region;
+use crate::heap::Heap;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const RECLAIM_ATTEMPTS: usize = 50;
 
 pub fn run(access: Access, cgroup: Option<&Path>) -> Result<()> {
-    let region = Region::filled(PAGES)?;
+    let mut heap = Heap::filled(PAGES)?;
     if let Some(cgroup) = cgroup
-        && meminfo::kib("SwapTotal")? > 0
+        && Meminfo::current()?.swap_total > 0
     {
-        page_out(&region, access, cgroup)?;
+        page_out(&heap, access, cgroup)?;
     }
     let reads = access.reads();
     let mut seen = Vec::with_capacity(reads.len() * Records::KEY_BYTES);
     for _ in 0..access.rehearsals() {
         for &page in &reads {
-            seen.extend_from_slice(region.check_value(page));
+            seen.extend_from_slice(&heap.key(page));
         }
         hint::black_box(&mut seen).clear();
     }
     finish_stage("ready")?;
 
     for page in reads {
-        seen.extend_from_slice(region.check_value(page));
+        seen.extend_from_slice(&heap.key(page));
     }
     finish_stage("done")?;
 
-    println!("{} {}", Digest::of(&seen), region.digest());
+    println!("{} {}", Digest::of(&seen), heap.digest());
     Ok(())
 }
 
@@ -51,15 +51,15 @@ pub fn finish_stage(reply: &str) -> io::Result<()> {
 
 /// `MADV_PAGEOUT` only starts the writes. The pages then stay in the swap cache,
 /// where reading them would cost no I/O, until reclaim comes for them.
-fn page_out(region: &Region, access: Access, cgroup: &Path) -> Result<()> {
+fn page_out(heap: &Heap, access: Access, cgroup: &Path) -> Result<()> {
     for pages in access.page_outs() {
-        region.page_out(pages)?;
+        heap.page_out(pages)?;
     }
     for _ in 0..RECLAIM_ATTEMPTS {
-        while meminfo::kib("Writeback")? > 0 {
+        while Meminfo::current()?.writeback > 0 {
             thread::sleep(POLL_INTERVAL);
         }
-        let bytes = region.resident_pages()? * Records::PAGE_BYTES;
+        let bytes = heap.resident_pages()? * Records::PAGE_BYTES;
         if bytes == 0 {
             return Ok(());
         }
@@ -73,6 +73,6 @@ fn page_out(region: &Region, access: Access, cgroup: &Path) -> Result<()> {
     }
     bail!(
         "{} pages will not leave memory: is swap full?",
-        region.resident_pages()?
+        heap.resident_pages()?
     )
 }

@@ -13,8 +13,8 @@ use anyhow::{Result, ensure};
 use flashvm_workloads::data::Records;
 use nix::poll::{PollFd, PollFlags, ppoll};
 
+use crate::heap::Heap;
 use crate::pattern::finish_stage;
-use crate::region::Region;
 
 const INTERVAL: Duration = Duration::from_millis(50);
 const PAGES_PER_REQUEST: usize = 16;
@@ -32,7 +32,7 @@ fn note(waits: &[Duration], responses: &Path) -> io::Result<()> {
 
 /// A wait runs from when its request was due, so a stall counts for all that it holds up.
 pub fn serve(mib: usize, responses: &Path) -> Result<()> {
-    let (region, mut rng) = (Region::filled(pages(mib))?, fastrand::Rng::with_seed(SEED));
+    let (mut heap, mut rng) = (Heap::filled(pages(mib))?, fastrand::Rng::with_seed(SEED));
     let mut waits = Vec::new();
     finish_stage("ready")?;
 
@@ -40,7 +40,7 @@ pub fn serve(mib: usize, responses: &Path) -> Result<()> {
     loop {
         for _ in 0..PAGES_PER_REQUEST {
             let page = rng.usize(..pages(mib));
-            let intact = region.check_value(page) == Records::key(page).as_bytes();
+            let intact = heap.key(page) == Records::key(page).as_bytes();
             ensure!(intact, "page {page} is wrong");
         }
         waits.push(due.elapsed());
@@ -53,22 +53,22 @@ pub fn serve(mib: usize, responses: &Path) -> Result<()> {
         }
     }
     note(&waits, responses)?;
-    println!("done\n{}", region.digest());
+    println!("done\n{}", heap.digest());
     Ok(())
 }
 
 /// Each pass adds one to a byte of every page.
 pub fn rewrite(mib: usize, passes: u8) -> Result<()> {
-    let mut region = Region::filled(pages(mib))?;
+    let mut heap = Heap::filled(pages(mib))?;
     finish_stage("ready")?;
     for _ in 0..passes {
         for page in 0..pages(mib) {
-            let byte = region.last_byte(page);
+            let byte = heap.last_byte(page);
             *byte = byte.wrapping_add(1);
         }
     }
     finish_stage("done")?;
-    println!("{}", region.digest());
+    println!("{}", heap.digest());
     Ok(())
 }
 

@@ -9,8 +9,8 @@ use anyhow::{Result, ensure};
 use flashvm_workloads::data::Records;
 use memmap2::{Advice, Mmap};
 
+use crate::heap::Heap;
 use crate::pattern::finish_stage;
-use crate::region::Region;
 
 const SEED: u64 = 6;
 const WRITE_ONE_IN: u32 = 20;
@@ -19,7 +19,7 @@ const ROUNDS_WITH_FILE: usize = 2;
 const READS_PER_WRITE: usize = 3;
 
 struct Counted {
-    region: Region,
+    heap: Heap,
     /// Each page's last byte, which a write raises. It is learnt at the first access.
     counts: Vec<Option<u8>>,
 }
@@ -27,14 +27,14 @@ struct Counted {
 impl Counted {
     fn new(pages: usize) -> Result<Self> {
         Ok(Self {
-            region: Region::filled(pages)?,
+            heap: Heap::filled(pages)?,
             counts: vec![None; pages],
         })
     }
 
     fn access(&mut self, page: usize, write: bool) -> Result<()> {
-        let intact = self.region.check_value(page) == Records::key(page).as_bytes();
-        let count = self.region.last_byte(page);
+        let intact = self.heap.key(page) == Records::key(page).as_bytes();
+        let count = self.heap.last_byte(page);
         let expected = self.counts[page].get_or_insert(*count);
         ensure!(intact && count == expected, "page {page} is wrong");
         if write {

@@ -52,10 +52,13 @@ fn they_show_what_the_kernel_counts() -> Result<()> {
         rows: 24,
         columns: 80,
     };
-    let top = guest.spawn(Command::new("flashvm").arg("top").terminal(size))?;
-    skip_to(&top, "Since boot")?;
-    top.write("q")?;
-    top.wait()?.success()?;
+    // The second is Ctrl-C, which must not end it before it has put the terminal back.
+    for key in ["q", "\x03"] {
+        let top = guest.spawn(Command::new("flashvm").arg("top").terminal(size))?;
+        skip_to(&top, "Since boot")?;
+        top.write(key)?;
+        top.wait()?.success()?;
+    }
 
     pages.finish()?;
     settle(&guest)?;

@@ -4,6 +4,7 @@
 
 use anyhow::{Context, Result};
 use flashvm_vm::{Errno, Guest, errno};
+use procfs::Meminfo;
 
 use super::{Kind, PAGE_BYTES, Pages, ROOT_CGROUP, make_cgroup, read_number, settle};
 
@@ -89,15 +90,11 @@ impl<'guest> Cgroup<'guest> {
     }
 }
 
-/// Lines of `/proc/meminfo`, as of one moment.
-pub fn meminfo_pages<const N: usize>(guest: &Guest, names: [&str; N]) -> Result<[usize; N]> {
+/// The total, the free and the cached pages of swap, as of one moment.
+pub fn swap_pages(guest: &Guest) -> Result<[usize; 3]> {
     guest.sysctl("vm.stat_refresh", 1)?;
-    let text = guest.read("/proc/meminfo")?;
-    let mut pages = [0; N];
-    for (pages, name) in pages.iter_mut().zip(names) {
-        *pages = field(&text, &format!("{name}:"))? * 1024 / PAGE_BYTES;
-    }
-    Ok(pages)
+    let now: Meminfo = guest.proc("meminfo")?;
+    Ok([now.swap_total, now.swap_free, now.swap_cached].map(|bytes| bytes as usize / PAGE_BYTES))
 }
 
 /// Pages that were mapped ahead count as swapped out until the kernel has seen whether they were

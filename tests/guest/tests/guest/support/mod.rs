@@ -25,7 +25,7 @@ pub use debian::Unpacked;
 pub use flash::{discard_status, flash, flash_on_image, ssd, unplug, wait_until_trimmed};
 pub use flashvm_guest_tests::{Action, Kind, PAGE_BYTES};
 pub use histogram::{Histogram, INACTIVE_ANON};
-pub use memory::{Cgroup, let_mapped_pages_settle, meminfo_pages, use_zswap};
+pub use memory::{Cgroup, let_mapped_pages_settle, swap_pages, use_zswap};
 pub use pages::{PROGRAM, Pages};
 pub use swapped::Swapped;
 pub use traffic::{Traffic, settle};

@@ -9,14 +9,12 @@ use std::process::ExitStatus;
 use anyhow::{Context, Result, ensure};
 use flashvm_guest_tests::{Action, Kind, Mapping, Request};
 use flashvm_vm::{Command, Guest, Process, Signal};
+use procfs::process::Stat;
 use serde::Serialize;
 
 use super::{Cgroup, ROOT_CGROUP, Traffic, make_cgroup, settle, wait_until};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_flashvm-pages");
-
-/// The field of `/proc/PID/stat`.
-const MAJOR_FAULTS: usize = 11;
 
 /// Checked memory in a process of the guest's.
 pub struct Pages<'guest> {
@@ -73,13 +71,8 @@ impl<'guest> Pages<'guest> {
     }
 
     pub fn major_faults(&self) -> Result<usize> {
-        let stat = self
-            .guest
-            .read(format!("/proc/{}/stat", self.process.pid()))?;
-        let field = stat.split(' ').nth(MAJOR_FAULTS);
-        Ok(field
-            .context("the process's status is too short")?
-            .parse()?)
+        let stat: Stat = self.guest.proc(&format!("{}/stat", self.process.pid()))?;
+        Ok(stat.majflt as usize)
     }
 
     pub fn all(&self) -> Range<usize> {

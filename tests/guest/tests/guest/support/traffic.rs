@@ -4,11 +4,9 @@
 
 use anyhow::Result;
 use flashvm_vm::{Direction, Guest};
+use procfs::DiskStats;
 
 use super::{PAGE_BYTES, wait_until};
-
-/// The column of `/proc/diskstats` that counts requests in flight.
-const IN_FLIGHT: usize = 11;
 
 /// Pages of the first disk, in the order in which they were asked for. Where
 /// swap is the whole disk, these are slots.
@@ -41,8 +39,8 @@ impl Traffic {
 
 /// Waits until no disk has a request in flight.
 pub fn settle(guest: &Guest) -> Result<()> {
-    let is_idle = |line: &str| line.split_whitespace().nth(IN_FLIGHT) == Some("0");
     wait_until("the disks are idle", || {
-        Ok(guest.read("/proc/diskstats")?.lines().all(is_idle))
+        let DiskStats(disks) = guest.proc("diskstats")?;
+        Ok(disks.iter().all(|disk| disk.in_progress == 0))
     })
 }

@@ -74,6 +74,12 @@ impl Table {
     }
 }
 
+impl<Row: IntoIterator<Item = String>> Extend<Row> for Table {
+    fn extend<Rows: IntoIterator<Item = Row>>(&mut self, rows: Rows) {
+        rows.into_iter().for_each(|row| self.push(row));
+    }
+}
+
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let widths = self.widths();
