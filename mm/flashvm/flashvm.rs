@@ -3,8 +3,8 @@
 //! FlashVM: swap policies for flash storage.
 //!
 //! Each mechanism has a folder, with its decisions in `policy/` and the functions through which C
-//! asks in `entry.rs`. A [`device::Device`] owns what they know of one swap area. See
-//! `Documentation/mm/flashvm/design.rst`.
+//! asks in `entry.rs`. A [`device::Device`] owns their policies' state for one swap area.
+//! See `Documentation/mm/flashvm/design.rst`.
 
 // A panic in the kernel is a `BUG()`.
 #![deny(

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Each of these starts with the hooks that the rest of mm/ calls, behind flashvm_active(). For a
- * device that is not managed, a hook gives the stock kernel's answer.
+ * Each of these starts with the hooks that the rest of mm/ calls. One that does more than read a
+ * word is behind flashvm_active(). For an unmanaged device, a hook gives the stock kernel's answer.
  */
 #ifndef _MM_FLASHVM_HOOKS_H
 #define _MM_FLASHVM_HOOKS_H
