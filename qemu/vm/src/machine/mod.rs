@@ -21,7 +21,7 @@ const BOOT_LIMIT: Duration = Duration::from_secs(300);
 /// A deep queue on a slow, stretched device outlasts Linux's usual 30 seconds.
 const MODELLED_IO_TIMEOUT: Duration = Duration::from_secs(600);
 
-const CMDLINE: [&str; 10] = [
+const CMDLINE: [&str; 11] = [
     "console=ttyS0",
     // Unlike tmpfs, ramfs cannot swap the agent out.
     "rootfstype=ramfs",
@@ -36,6 +36,7 @@ const CMDLINE: [&str; 10] = [
     "no_timer_check",
     "tsc=reliable",
     "printk.time=1",
+    "nbd.nbds_max=0",
 ];
 
 /// A machine to boot. By default it has 256 MiB, one CPU and no disk.

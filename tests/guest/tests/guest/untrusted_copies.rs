@@ -204,17 +204,37 @@ fn and_one_that_has_died_under_a_mapping() -> Result<()> {
     })
 }
 
+/// A network disk that is disconnected stays in the system, and is not even marked dead.
+#[test]
+fn and_one_that_has_lost_its_medium() -> Result<()> {
+    flashvm_kbuild::packages::ensure(&["qemu-utils"])?;
+    let guest = machine()?.cmdline("nbd.nbds_max=1").boot()?;
+    guest.sh(format!(
+        "set -e
+         truncate --size={DISK_MIB}M /tmp/image
+         qemu-nbd --connect=/dev/nbd0 --format=raw --socket=/tmp/socket /tmp/image >/dev/null 2>&1"
+    ))?;
+    guest.swapon("/dev/nbd0", Swap::new())?;
+    assert!(!distrusts(&guest)?);
+    guest.sh("qemu-nbd --disconnect /dev/nbd0")?;
+    assert!(distrusts(&guest)?);
+    guest.shutdown()
+}
+
+fn distrusts(guest: &Guest) -> Result<bool> {
+    Ok(guest.sh("dmesg")?.contains("keeps no copies"))
+}
+
 #[test]
 fn the_removal_of_another_disk_changes_nothing() -> Result<()> {
     let machine = machine()?.disk(Disk::new(Bus::Scsi, DISK_MIB));
     let guest = ready_for_a_stack(machine, Bus::Scsi)?.boot()?;
     guest.swapon(stack_on_two_disks(&guest)?, Swap::new())?;
-    let distrusts = || anyhow::Ok(guest.sh("dmesg")?.contains("keeps no copies"));
     guest.sh(format!("{DMSETUP} create other --notable"))?;
     guest.sh(format!("{DMSETUP} remove other"))?;
-    assert!(!distrusts()?);
+    assert!(!distrusts(&guest)?);
     unplug(&guest, Bus::Scsi)?;
-    assert!(distrusts()?);
+    assert!(distrusts(&guest)?);
     guest.shutdown()
 }
 
