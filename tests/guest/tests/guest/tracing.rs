@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use flashvm_kbuild::repo_root;
-use flashvm_vm::{Bus, Guest, Swap};
+use flashvm_vm::{Bus, Disk, Guest, Swap};
 
 use crate::support::{
     Action, Histogram, Kind, MIB, Pages, device_file, flash, machine, swap_heavily, wait_until,
@@ -81,5 +81,21 @@ fn each_decision_is_reported() -> Result<()> {
     assert_eq!(count("alloc_run")?, runs.into_iter().sum::<Result<u64>>()?);
     assert_eq!(count("zero")?, stats.get("zero_pages_flagged")?);
     assert_eq!(count("fingerprint_end")?, stats.get("fingerprinted_pages")?);
+    guest.shutdown()
+}
+
+#[test]
+fn perf_reads_them() -> Result<()> {
+    flashvm_kbuild::packages::ensure(&["linux-perf"])?;
+    let guest = machine()?.disk(Disk::new(Bus::Nvme, 16)).boot()?;
+    guest.sh(format!("mkswap {}", guest.disk(0)))?;
+    let events = guest.sh(format!(
+        "set -e
+         cd /tmp
+         perf record -B -o perf.data -e flashvm:flashvm_manage swapon {}
+         perf script -i perf.data -F event,trace",
+        guest.disk(0)
+    ))?;
+    assert_eq!(events.trim(), "flashvm:flashvm_manage: type=0 managed=1");
     guest.shutdown()
 }
