@@ -25,7 +25,7 @@ impl Records {
     pub const KEY_BYTES: usize = 16;
 
     /// The size of a page, in [`Self::pages`].
-    pub const PAGE_BYTES: usize = 4096;
+    pub const PAGE_BYTES: usize = flashvm_region::PAGE_BYTES;
 
     /// Values of 1 KiB, as in the paper.
     pub fn cache_items() -> Self {
